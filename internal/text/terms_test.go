@@ -1,0 +1,155 @@
+package text_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+func TestNameKey(t *testing.T) {
+	groups := [][]string{
+		{"Ada Lovelace", "  ada\tLOVELACE\n", "Ada\u00A0Lovelace", "Ａｄａ\u3000Ｌｏｖｅｌａｃｅ", "\uFEFFAda Love\u00ADlace\u200E"},
+		{"José", "JOSE\u0301"}, {"Jose"}, {"Anna"}, {"Ann A"}, {"C++"}, {"C#"},
+		{"Straße", "STRASSE"}, {"Οδυσσεύς", "ΟΔΥΣΣΕΎΣ"}, {"İzmir", "izmir"},
+		{"ガス", "ｶﾞｽ"}, {"カス"}, {"한글", norm.NFD.String("한글")}, {"Ꭰ", "ꭰ"}, {"a\x00b"}, {"ab"},
+	}
+	seen := map[string]string{}
+	for _, names := range groups {
+		key := text.NameKey(names[0])
+		if other, ok := seen[key]; ok {
+			t.Errorf("%q and %q share a key", other, names[0])
+		}
+		seen[key] = names[0]
+		for _, name := range names[1:] {
+			if got := text.NameKey(name); got != key {
+				t.Errorf("NameKey(%q) = %q, want %q", name, got, key)
+			}
+		}
+	}
+}
+
+func TestTerms(t *testing.T) {
+	for in, want := range map[string]string{
+		"":                           "",
+		"Running runs, RAN!":         "run run run",
+		"foo-bar snake_case v2.10":   "foo bar snake case v2 10",
+		"Café Zoë Łódź Straße ﬁles":  "cafe zoe lodz strass file",
+		"hy\u00ADphen a\x00b c\xffd": "hyphen a b c d",
+		"Ёлки ΆΛΦΑ":                  "елки αλφα",
+		"हिन्दी مُحَمَّد":            "हिन्दी محمد",
+		"東京都、Go言語":                   "東 東京 京 京都 都 go 言 言語 語",
+		"ｶﾞｽ":                        "ガ ガス ス",
+		norm.NFD.String("서울"):        "서 서울 울",
+		"ที่นี่":                     "ที่ ที่นี่ นี่",
+		strings.Repeat("é7", 100):    strings.Repeat("e7", 32),
+	} {
+		if got := strings.Join(text.Terms(in), " "); got != want {
+			t.Errorf("Terms(%q) = %q, want %q", in, got, want)
+		}
+	}
+}
+
+func TestQuery(t *testing.T) {
+	for in, want := range map[string]string{
+		"What did Alice's children buy?": "alic child buy",
+		"to be or not to be":             "to be or not",
+		"who runs IT":                    "run it",
+		`cats AND "cat" OR (dog*) -x:`:   "cat dog x",
+		`*"()`:                           "",
+		"東京":                             "東京",
+		"猫 犬":                            "猫 犬",
+		"猫在哪里":                           "猫在 在哪 猫",
+		"東京、京都":                          "東京 京都",
+	} {
+		if got := strings.Join(text.Query(in), " "); got != want {
+			t.Errorf("Query(%q) = %q, want %q", in, got, want)
+		}
+	}
+	var long strings.Builder
+	for i := range 100 {
+		fmt.Fprintf(&long, "the w%d ", i)
+	}
+	if got := text.Query(long.String()); len(got) != text.MaxQueryTerms || got[31] != "w31" {
+		t.Errorf("a long query gave %q", got)
+	}
+}
+
+func TestSnippet(t *testing.T) {
+	filler := strings.Repeat("lorem ipsum ", 20)
+	for _, c := range []struct {
+		body, query string
+		size        int
+		want        string
+	}{
+		{" short note ", "zebra", 20, "short note"},
+		{filler, "zebra", 22, "lorem ipsum lorem…"},
+		{"red red red " + filler + "the Red Cafés opened " + filler, "red cafe", 30, "…the Red Cafés opened lorem…"},
+		{filler + "the end", "end", 20, "…ipsum the end"},
+		{strings.Repeat("あ", 50) + "東京" + strings.Repeat("い", 50), "東京", 10, "…ああ東京いいいい…"},
+		{filler, "lorem", 0, ""},
+	} {
+		if got := text.Snippet(c.body, text.Query(c.query), c.size); got != c.want {
+			t.Errorf("Snippet for %q = %q, want %q", c.query, got, c.want)
+		}
+	}
+}
+
+func TestSuggest(t *testing.T) {
+	choices := []string{"allow", "warn", "reject", "entity_type", "entity_id", "observations"}
+	for word, want := range map[string]string{
+		"rejcet": "reject", "WARN": "warn", "alow": "allow", "entityType": "entity_type", "obs": "observations",
+		"ent": "", "deny": "", "": "", "x": "",
+	} {
+		if got := text.Suggest(word, choices); got != want {
+			t.Errorf("Suggest(%q) = %q, want %q", word, got, want)
+		}
+	}
+}
+
+func FuzzSearchText(f *testing.F) {
+	f.Add("What did Zoë buy in 東京都? ½ ｶﾞｽ ที่นี่ \xff and\u00A0more", "buy 東京", uint8(12))
+	f.Fuzz(func(t *testing.T, body, query string, size uint8) {
+		terms := text.Terms(body)
+		for _, term := range terms {
+			foreign := strings.ContainsFunc(term, func(r rune) bool { return !unicode.In(r, unicode.L, unicode.Nd, unicode.M) })
+			if term == "" || len(term) > 64 || foreign {
+				t.Fatalf("bad term %q", term)
+			}
+		}
+		own := text.Query(body)
+		if len(own) > text.MaxQueryTerms || (len(own) == 0) != (len(terms) == 0) {
+			t.Fatalf("query %q for terms %q", own, terms)
+		}
+		for _, term := range own {
+			if !slices.Contains(terms, term) {
+				t.Fatalf("query term %q is not in %q", term, terms)
+			}
+		}
+		snippet := text.Snippet(body, text.Query(query), int(size))
+		if !strings.Contains(body, strings.Trim(snippet, "…")) {
+			t.Fatalf("snippet %q is not from the body", snippet)
+		}
+		if utf8.ValidString(body) && (!utf8.ValidString(snippet) || utf8.RuneCountInString(snippet) > int(size)) {
+			t.Fatalf("snippet %q is broken or longer than %d", snippet, size)
+		}
+		if text.NameKey(body) != text.NameKey(" "+body+"\t") {
+			t.Fatal("space around a name changed its key")
+		}
+	})
+}
+
+func BenchmarkTerms(b *testing.B) {
+	body := strings.Repeat("The committee approved Alice's proposal for migrating 12 services by March. ", 20)
+	b.SetBytes(int64(len(body)))
+	b.ReportAllocs()
+	for b.Loop() {
+		text.Terms(body)
+	}
+}

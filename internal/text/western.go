@@ -1,0 +1,115 @@
+package text
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+)
+
+// A guess is what the bytes so far have shown of an undeclared 8-bit encoding.
+type guess uint8
+
+const (
+	onlyASCII guess = iota
+	isUTF8
+	isWestern
+)
+
+// decode returns block as UTF-8, or as it is if it cannot be read safely.
+func (g *guess) decode(block []byte) []byte {
+	if *g == isUTF8 || isASCII(block) {
+		return block
+	}
+	if *g == onlyASCII && mostlyUTF8(block) {
+		*g = isUTF8
+		return block
+	}
+	runes := make([]rune, len(block))
+	for i, c := range block {
+		runes[i] = charmap.Windows1252.DecodeByte(c)
+	}
+	if slices.ContainsFunc(block, isControl) || !looksWestern(runes) {
+		if *g == onlyASCII {
+			*g = isUTF8 // the rest of a file in another code page is no more Western than this part
+		}
+		return block
+	}
+	*g = isWestern
+	return []byte(string(runes))
+}
+
+// mostlyUTF8 reports whether b has at least as many UTF-8 sequences as bytes that fit none.
+func mostlyUTF8(b []byte) bool {
+	balance := 0
+	for len(b) > 0 {
+		r, size := utf8.DecodeRune(b)
+		switch {
+		case size > 1:
+			balance++
+		case len(b) > 1 && !utf8.FullRune(b): // the file was cut inside a character
+			return balance >= 0
+		case r == utf8.RuneError:
+			balance--
+		}
+		b = b[size:]
+	}
+	return balance >= 0
+}
+
+// looksWestern reports whether text, which was read as Windows-1252, is spelt as the languages of
+// that code page are. Other code pages read this way give words of nothing but accented letters,
+// symbols inside words, and capitals after small letters.
+func looksWestern(text []rune) bool {
+	at := func(i int) rune {
+		if i < 0 || i >= len(text) {
+			return ' '
+		}
+		return text[i]
+	}
+	var run int
+	var thorn, acute bool
+	for i, r := range text {
+		if r < utf8.RuneSelf {
+			run = 0
+			continue
+		}
+		if unicode.IsLetter(r) {
+			run++
+		} else {
+			run = 0
+		}
+		if run > 3 || !fitsBetween(at(i-1), r, at(i+1)) {
+			return false
+		}
+		if run > 1 && !unicode.IsLetter(at(i+1)) && !unicode.IsLetter(at(i-run)) {
+			return false
+		}
+		thorn = thorn || strings.ContainsRune("ýþðÝÞÐ", r)
+		acute = acute || strings.ContainsRune("áéíóúæÁÉÍÓÚÆ", r)
+	}
+	return !thorn || acute // Icelandic has both; Turkish ı, ş and ğ read as the first kind alone
+}
+
+// fitsBetween reports whether Western text could have r, which is not ASCII, between its neighbours.
+func fitsBetween(before, r, after rune) bool {
+	switch {
+	case r == utf8.RuneError || unicode.IsControl(r) || strings.ContainsRune("ƒˆ˜¤¦¨¯¸", r):
+		return false
+	case r == 'Ã' || r == 'Â' || r == 'â':
+		// Followed by a symbol, these are UTF-8 in a file that mixes the two.
+		if after >= utf8.RuneSelf && !unicode.IsLetter(after) {
+			return false
+		}
+	case r == 'ì' || r == 'ù':
+		return !unicode.IsLetter(after) // Czech ě and ů; in the West these only end words
+	case strings.ContainsRune("’‘“”–—…·´«»°®™×\u00A0\u00AD", r):
+		return true
+	}
+	if unicode.IsLetter(r) {
+		return !unicode.IsUpper(r) || !unicode.IsLower(before)
+	}
+	return !unicode.IsLetter(before) || !unicode.IsLetter(after)
+}
