@@ -1,0 +1,36 @@
+# Any Go since 1.21 fetches this toolchain by itself.
+export GOTOOLCHAIN := go1.27.3
+# One set of flags everywhere, so that builds, tests and the linter share a cache.
+export GOFLAGS := -trimpath -buildvcs=false
+
+VERSION ?= $(shell packaging/version)
+LDFLAGS = -X github.com/colophon-mcp/colophon/internal/version.Version=$(VERSION)
+PKG ?= ./...
+
+.PHONY: build run test lint bench dist clean help
+
+build: ## Build bin/colophon
+	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/colophon ./cmd/colophon
+
+run: build ## Build and serve; ARGS='--dev' passes flags
+	bin/colophon serve $(ARGS)
+
+test: build ## Run the tests; PKG=./oauth and TESTFLAGS='-race -run Refresh' narrow or change them
+	COLOPHON_TEST_BINARY='$(CURDIR)/bin/colophon' scripts/with-postgres \
+		go test -count=1 -timeout 30m $(TESTFLAGS) $(PKG)
+
+lint: ## Run the linter
+	go tool -modfile=.ci/lint.mod golangci-lint run $(PKG)
+
+bench: build ## Measure the server; ARGS='-help' lists the choices
+	CGO_ENABLED=0 go build -o bin/colophon-bench ./bench
+	COLOPHON_TEST_POSTGRES_FSYNC=on scripts/with-postgres bin/colophon-bench -binary bin/colophon $(ARGS)
+
+dist: build ## Build the release in dist/; TARGETS='linux/amd64' narrows it
+	packaging/dist '$(VERSION)' '$(LDFLAGS)' $(TARGETS)
+
+clean: ## Remove what the other targets built
+	rm -rf bin dist
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-6s %s\n", $$1, $$2 }' Makefile
