@@ -178,7 +178,7 @@ func (w wide) score(head []byte) int {
 		}
 	}
 	// UTF-8 with a stray NUL also reads as ideographs, so a little ASCII is not evidence enough.
-	if odd*50 > chars || ascii*3 < chars && isPlainUTF8(head) {
+	if odd*50 > chars || ascii*2 <= chars && isPlainUTF8(head) {
 		return 0
 	}
 	return ascii
