@@ -1,0 +1,106 @@
+package aauth
+
+import (
+	"crypto"
+	"crypto/rsa"
+	"crypto/sha512"
+	"encoding/json/jsontext"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/jose"
+)
+
+// ErrEvidenceWithheld is returned by [Evidence.Verify] when the signature base was not kept.
+var ErrEvidenceWithheld = errors.New("the signature base was withheld, because it held a credential")
+
+// credentialHeaders must never reach a stored signature base.
+var credentialHeaders = []string{"authorization", "proxy-authorization", "cookie", "x-api-key"}
+
+// Evidence lets anyone check later, offline, that a key signed a request
+// body. It holds no credential, and can be stored as JSON.
+type Evidence struct {
+	// Key is the agent's public JWK.
+	Key       jsontext.Value `json:"key"`
+	Algorithm string         `json:"algorithm"`
+	// Base is the RFC 9421 signature base: the very bytes that were signed.
+	Base      string `json:"base,omitempty"`
+	Signature []byte `json:"signature,omitempty"`
+	// Withheld says that Base and Signature were dropped, because the base held a credential.
+	Withheld bool `json:"withheld,omitzero"`
+}
+
+func newEvidence(h http.Header, s *signature, base string, key *presentedKey, algorithm string) Evidence {
+	e := Evidence{Key: slices.Clone(key.jwk), Algorithm: algorithm}
+	if e.Withheld = holdsCredential(h, s, base); !e.Withheld {
+		e.Base, e.Signature = base, s.value
+	}
+	return e
+}
+
+// holdsCredential also looks for the bearer token itself, which a client may
+// have repeated in a covered query string or in a header of its own.
+func holdsCredential(h http.Header, s *signature, base string) bool {
+	const shortestSecret = 8 // anything shorter turns up in a base by chance
+	_, token, _ := strings.Cut(h.Get("Authorization"), " ")
+	token = strings.TrimSpace(token)
+	return slices.ContainsFunc(credentialHeaders, s.covers) ||
+		(len(token) >= shortestSecret && strings.Contains(base, token)) ||
+		strings.Contains(base, "access_token=")
+}
+
+// Verify checks that the key signed a request with this body, and returns the
+// key's thumbprint. It says nothing about who holds the key, or about the agent's names.
+func (e Evidence) Verify(body []byte) (thumbprint string, err error) {
+	if e.Withheld {
+		return "", ErrEvidenceWithheld
+	}
+	if !slices.Contains(algorithms, e.Algorithm) {
+		return "", errAlgorithm(e.Algorithm)
+	}
+	key, err := jose.ParseKey(e.Key)
+	if err != nil {
+		return "", fmt.Errorf("the evidence's key: %w", err)
+	}
+	if err := verifyBase(key, e.Algorithm, []byte(e.Base), e.Signature); err != nil {
+		return "", err
+	}
+	if _, ok := e.component("@signature-params"); !ok {
+		return "", errors.New("what was signed is not an HTTP signature base")
+	}
+	digest, covered := e.component("content-digest")
+	if !covered && len(body) > 0 {
+		return "", errors.New("the signature does not cover a body")
+	}
+	if covered {
+		if err := checkDigest(digest, body); err != nil {
+			return "", fmt.Errorf("the signed digest of the body %w", err)
+		}
+	}
+	return key.Thumbprint(), nil
+}
+
+func (e Evidence) component(name string) (value string, ok bool) {
+	for line := range strings.SplitSeq(e.Base, "\n") {
+		if value, ok := strings.CutPrefix(line, `"`+name+`": `); ok {
+			return value, true
+		}
+	}
+	return "", false
+}
+
+// verifyBase accepts exactly what httpsign accepts, or a request could verify
+// and leave evidence that does not. They differ in PSS: httpsign takes any salt length.
+func verifyBase(key jose.Key, algorithm string, base, signature []byte) error {
+	if pub, ok := key.Public().(*rsa.PublicKey); ok && algorithm == PS512 {
+		sum := sha512.Sum512(base)
+		if rsa.VerifyPSS(pub, crypto.SHA512, sum[:], signature, nil) != nil {
+			return jose.ErrSignature
+		}
+		return nil
+	}
+	return key.VerifyBytes(algorithm, base, signature)
+}
