@@ -1,0 +1,95 @@
+package web
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+)
+
+// A moment is a time with its distance from now in words.
+type moment struct {
+	time.Time
+	Words string
+}
+
+// When is the argument of the "when" partial.
+func (f frame) When(t time.Time) moment {
+	switch distance := f.now.Sub(t).Abs(); {
+	case distance < time.Minute:
+		return moment{t, "just now"}
+	case distance < 14*24*time.Hour:
+		return moment{t, humanize.RelTime(t, f.now, "ago", "from now")}
+	default:
+		return moment{t, t.UTC().Format("2 Jan 2006")}
+	}
+}
+
+func number(n int) string { return humanize.Comma(int64(n)) }
+
+// count gives "1 library" and "1,200 libraries".
+func count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return number(n) + " " + many
+}
+
+// sentence makes an error message read as prose. A first word that is a
+// field's name, such as entity_id, keeps its case.
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	if word, _, _ := strings.Cut(text, " "); !strings.ContainsAny(word, "_/") {
+		first, size := utf8.DecodeRuneInString(text)
+		text = string(unicode.ToUpper(first)) + text[size:]
+	}
+	if !strings.ContainsAny(text[len(text)-1:], ".?!") {
+		text += "."
+	}
+	return text
+}
+
+// pathTo fills each %s of a path with an id, escaped so that it stays one
+// segment or one query value.
+func pathTo(pattern string, ids ...string) string {
+	escaped := make([]any, len(ids))
+	for i, id := range ids {
+		escaped[i] = strings.ReplaceAll(url.QueryEscape(id), "+", "%20")
+	}
+	return fmt.Sprintf(pattern, escaped...)
+}
+
+type tierInfo struct {
+	Name, Label, Meaning string
+	Bars                 int
+}
+
+// tiers lists the tiers from the most trusted down.
+var tiers = []tierInfo{
+	{"hardware", "Hardware", "Signed with an ES256 or Ed25519 key.", 3},
+	{"software", "Software", "Signed with a key that does not count as hardware.", 2},
+	{"unverified_client", "Unverified", "Not signed. The client only gave a name.", 1},
+	{"anonymous", "Anonymous", "Not signed, and no distinctive name.", 0},
+}
+
+var byHand = tierInfo{Name: "user", Label: "By hand", Meaning: "A person wrote this in the console or on the command line."}
+
+// describeTier takes a tier or its name.
+func describeTier(tier any) tierInfo {
+	name := fmt.Sprint(tier)
+	for _, info := range tiers {
+		if info.Name == name {
+			return info
+		}
+	}
+	if name == byHand.Name {
+		return byHand
+	}
+	return tiers[len(tiers)-1]
+}

@@ -1,0 +1,78 @@
+package web
+
+import (
+	"bytes"
+	"cmp"
+	"html/template"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/browser"
+)
+
+// A view is one file of templates/pages, with the layouts and partials. It is
+// parsed on first use, which keeps start-up and the command line quick.
+type view func() (*template.Template, error)
+
+func newView(name string) view {
+	return sync.OnceValues(func() (*template.Template, error) {
+		return template.New(name).Funcs(template.FuncMap{
+			"asset":    assetURL,
+			"count":    count,
+			"empty":    newEmptyState,
+			"icon":     icon,
+			"number":   number,
+			"path":     pathTo,
+			"sentence": sentence,
+			"tier":     describeTier,
+		}).ParseFS(files, "templates/*.html", "templates/pages/"+name+".html")
+	})
+}
+
+// A frame is what every template is given. Page holds the view's own data.
+type frame struct {
+	Title  string
+	Notice notice
+	Page   any
+
+	// With a Menu the page is part of the console; without, it stands alone.
+	Menu     []menuItem
+	Username string
+
+	Host, Path, CSRF string
+	now              time.Time
+}
+
+type menuItem struct {
+	Heading, Text, Path, Icon string
+	Current                   bool
+}
+
+// render writes a whole page, or a plain 500 and nothing of the page.
+func (h *Handler) render(w http.ResponseWriter, r *http.Request, status int, v view, f frame) {
+	layout := "console"
+	browser.SetPageHeaders(w.Header())
+	if f.Menu == nil {
+		layout = "solo"
+		browser.SetHandoffHeaders(w.Header())
+	}
+	f.Host, f.Path, f.now = h.public.Host, r.URL.Path, h.now()
+
+	var page bytes.Buffer
+	t, err := v()
+	if err == nil {
+		f.CSRF, err = h.jar.CSRFToken(w, r)
+	}
+	if err == nil {
+		err = t.ExecuteTemplate(&page, layout, f)
+	}
+	if err != nil {
+		h.log.ErrorContext(r.Context(), "cannot render a page", "route", r.Pattern, "error", err)
+		http.Error(w, "This page could not be shown. The server's log says why.", http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(cmp.Or(status, http.StatusOK))
+	_, _ = page.WriteTo(w) // The browser has gone.
+}
