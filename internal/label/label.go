@@ -1,0 +1,36 @@
+// Package label checks the short names that people give to things.
+package label
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+)
+
+const maxRunes = 200
+
+// Optional trims *value, and refuses it if it is too long or not one line of text.
+func Optional(field string, value *string) error {
+	*value = strings.TrimSpace(*value)
+	if utf8.RuneCountInString(*value) > maxRunes {
+		return fault.Invalid("%s is longer than %d characters", field, maxRunes)
+	}
+	hidden := func(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
+	if !utf8.ValidString(*value) || strings.ContainsFunc(*value, hidden) {
+		return fault.Invalid("%s must be one line of text, without control characters", field)
+	}
+	return nil
+}
+
+// Required is Optional that also refuses the empty string.
+func Required(field string, value *string) error {
+	if err := Optional(field, value); err != nil {
+		return err
+	}
+	if *value == "" {
+		return fault.Invalid("%s is required", field)
+	}
+	return nil
+}
