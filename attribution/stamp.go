@@ -1,0 +1,40 @@
+package attribution
+
+import (
+	"slices"
+	"time"
+
+	"github.com/colophon-mcp/colophon/aauth"
+)
+
+// Stamp is the policy's leave to write, and what is recorded on each row.
+// Its zero value covers no path.
+type Stamp struct {
+	identity Identity
+	userID   string
+	at       time.Time
+	paths    []Path
+}
+
+// Stamped is the attribution object that is returned with a row.
+type Stamped struct {
+	Attribution
+	AttributedAt time.Time `json:"attributed_at"`
+}
+
+// Covers reports whether the policy was checked for a path.
+func (s Stamp) Covers(path Path) bool { return slices.Contains(s.paths, path) }
+
+// UserID is the user on whose behalf the write is made.
+func (s Stamp) UserID() string { return s.userID }
+
+// Stamped is who writes, and when.
+func (s Stamp) Stamped() Stamped { return Stamped{s.identity.Attribution(), s.at} }
+
+// Signature returns the verified signer and the body it signed, or nil for an unsigned write.
+func (s Stamp) Signature() (agent *aauth.Agent, body []byte) {
+	if s.identity.Agent() == nil {
+		return nil, nil
+	}
+	return s.identity.Agent(), s.identity.signals.Body
+}
