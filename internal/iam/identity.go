@@ -1,0 +1,118 @@
+package iam
+
+import (
+	"slices"
+	"time"
+)
+
+// Kind is the kind of credential that a caller presented.
+type Kind string
+
+// The kinds of credential.
+const (
+	KindOAuth        Kind = "oauth"
+	KindUserToken    Kind = "user_token"
+	KindLoginJWT     Kind = "login_jwt"
+	KindTeamJWT      Kind = "team_jwt"
+	KindServerToken  Kind = "server_token"
+	KindDerivedToken Kind = "key_derived_token"
+	KindBrowser      Kind = "browser"
+	KindFederation   Kind = "federation"
+	// KindLocal is the command line on a data folder, which holds the root key.
+	KindLocal Kind = "local"
+	KindDev   Kind = "dev"
+)
+
+// Limits is how a credential narrows its user's reach. The zero value reaches no library.
+type Limits struct {
+	AllLibraries bool     `json:"all_libraries,omitzero"`
+	Libraries    []string `json:"libraries,omitempty"`
+	// NoPersonal keeps the personal library out of AllLibraries.
+	NoPersonal bool `json:"no_personal,omitzero"`
+	ReadOnly   bool `json:"read_only,omitzero"`
+	// Tools, unless empty, are the only tools that may be called.
+	Tools []string `json:"tools,omitempty"`
+	// Peers are the federation peers that may be asked, by host, or "*" for all.
+	Peers []string `json:"peers,omitempty"`
+}
+
+// AllPeers in [Limits.Peers] stands for every peer of the user.
+const AllPeers = "*"
+
+// unlimited is the limits of a user who signed in as themselves.
+func unlimited() Limits { return Limits{AllLibraries: true, Peers: []string{AllPeers}} }
+
+func (l Limits) restricted() bool { return !l.AllLibraries || l.ReadOnly || len(l.Tools) > 0 }
+
+func (l Limits) allowsLibrary(lib Library) bool {
+	if lib.Personal && l.NoPersonal {
+		return false
+	}
+	return l.AllLibraries || slices.Contains(l.Libraries, lib.UID)
+}
+
+func (l Limits) allowsTool(name string) bool {
+	return len(l.Tools) == 0 || slices.Contains(l.Tools, name)
+}
+
+func (l Limits) allowsPeer(host string) bool {
+	return slices.Contains(l.Peers, AllPeers) || slices.Contains(l.Peers, host)
+}
+
+// Credential is what a caller presented, without its secret.
+type Credential struct {
+	Kind Kind
+	// ID is the id of the token, connection, team or grant. Other kinds have none.
+	ID string
+	// ConnectionID is the name under which an OAuth connection is stamped on rows.
+	ConnectionID string
+	// BoundAgent, if set, is the agent without whose signature the credential is useless.
+	BoundAgent string
+	// Expires is zero for a credential that does not expire.
+	Expires time.Time
+
+	limits Limits
+	manage bool
+	// teamWorkspaces are the workspaces attached to a team JWT's team.
+	teamWorkspaces []string
+}
+
+// Identity is an authenticated caller. It is shared between requests and never changed.
+type Identity struct {
+	UserID   string
+	Username string
+	// Workspace is the user's home workspace.
+	Workspace  string
+	Credential Credential
+	// MustChangePassword is true when the caller signed in with a temporary password.
+	MustChangePassword bool
+	// Version is the access version that this identity was read at.
+	Version int64
+
+	roles     []Role
+	libraries []Library
+}
+
+// Can reports whether the user's roles give a capability. It is for choosing
+// what to show; [Service.Authorize] decides what may be done.
+func (id *Identity) Can(c Capability) bool { return rolesCan(id.roles, c) }
+
+// MayAskPeer reports whether the credential may query one of its user's federation peers.
+func (id *Identity) MayAskPeer(host string) bool { return id.Credential.limits.allowsPeer(host) }
+
+// scopeOf is the part of a user's reach that the credential leaves.
+func (id *Identity) scopeOf(reach []Library) []Library {
+	var libraries []Library
+	c := id.Credential
+	for _, lib := range reach {
+		if !id.Can(MemoryRead) || !c.limits.allowsLibrary(lib) {
+			continue
+		}
+		if c.Kind == KindTeamJWT && (lib.Personal || !slices.Contains(c.teamWorkspaces, lib.Workspace)) {
+			continue
+		}
+		lib.Writable = lib.Role.AtLeast(LibraryWriter) && id.Can(MemoryWrite) && !c.limits.ReadOnly
+		libraries = append(libraries, lib)
+	}
+	return libraries
+}
