@@ -1,0 +1,83 @@
+package audit
+
+import (
+	"context"
+	"encoding/json/v2"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/page"
+	"github.com/colophon-mcp/colophon/internal/store"
+)
+
+// Filter picks events. What is left out matches all.
+type Filter struct {
+	UserID    string    `json:"user_id,omitzero"`
+	Workspace string    `json:"workspace,omitzero"`
+	Operation string    `json:"event_operation,omitzero" jsonschema:"The operation that the events record."`
+	Outcome   Outcome   `json:"outcome,omitzero"`
+	Since     time.Time `json:"since,omitzero"`
+	Until     time.Time `json:"until,omitzero"`
+	page.Request
+}
+
+// Page is a page of events, newest first.
+type Page struct {
+	Events     []Entry `json:"events"`
+	NextCursor string  `json:"next_cursor,omitzero"`
+}
+
+type position struct {
+	At time.Time
+	ID string
+}
+
+// List returns the stored events that match.
+func (t *Trail) List(ctx context.Context, f Filter) (p Page, err error) {
+	after, err := page.After(f.Request, position{})
+	if err != nil {
+		return p, err
+	}
+	// With a full disk, what is stored is still worth showing.
+	_ = t.Flush(ctx)
+	query, args := `SELECT id, detail_log FROM audit_events WHERE TRUE`, []any{}
+	where := func(wanted bool, condition string, values ...any) {
+		if wanted {
+			query, args = query+" AND "+condition, append(args, values...)
+		}
+	}
+	where(f.UserID != "", "user_id = ?", f.UserID)
+	where(f.Workspace != "", "workspace = ?", f.Workspace)
+	where(f.Operation != "", "operation = ?", f.Operation)
+	where(f.Outcome != "", "outcome = ?", string(f.Outcome))
+	where(!f.Since.IsZero(), "at >= ?", f.Since)
+	where(!f.Until.IsZero(), "at < ?", f.Until)
+	where(after.ID != "", "(at, id) < (?, ?)", after.At, after.ID)
+	entries, err := store.All(ctx, t.db, t.scan, query+` ORDER BY at DESC, id DESC LIMIT ?`, append(args, f.Size()+1)...)
+	p.Events, p.NextCursor = page.Cut(f.Request, entries, func(e Entry) position { return position{e.At, e.ID} })
+	return p, err
+}
+
+func (t *Trail) scan(s store.Scanner) (e Entry, err error) {
+	var detail []byte
+	if err := s.Scan(&e.ID, &detail); err != nil {
+		return e, err
+	}
+	if detail, err = t.vault.Open(detailColumn, e.ID, detail); err != nil {
+		return e, err
+	}
+	err = json.Unmarshal(detail, &e)
+	return e, err
+}
+
+// maxStrangerRows bounds what callers without a credential can add to the table.
+const maxStrangerRows = 100_000
+
+// Trim deletes the events that are older than the retention, and the oldest of those without a user.
+func (t *Trail) Trim(ctx context.Context, retention time.Duration) error {
+	if _, err := t.db.Exec(ctx, `DELETE FROM audit_events WHERE at < ?`, t.now().Add(-retention)); err != nil {
+		return err
+	}
+	_, err := t.db.Exec(ctx, `DELETE FROM audit_events WHERE user_id = '' AND at <= (
+		SELECT at FROM audit_events WHERE user_id = '' ORDER BY at DESC LIMIT 1 OFFSET ?)`, maxStrangerRows)
+	return err
+}
