@@ -1,0 +1,4 @@
+CREATE TABLE sources (
+    id         {{.ID}} PRIMARY KEY,
+    library_id {{.ID}} NOT NULL
+);

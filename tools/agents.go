@@ -1,0 +1,5 @@
+package tools
+
+type agentServices struct{}
+
+func (r *Registry) declareAgents() {}

@@ -1,0 +1,54 @@
+package tools
+
+import (
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/iam"
+)
+
+// Caller is who makes a call, as its transport has established.
+type Caller struct {
+	User  *iam.Identity
+	Agent attribution.Identity
+	// Grant, if not nil, narrows what the user's credential allows.
+	Grant Grant
+	// Transport and Address are for the audit trail and for throttling.
+	Transport, Address string
+}
+
+// Grant is the part of a user's rights that they lend to one agent or peer.
+type Grant interface {
+	// Permits refuses an operation that is not granted.
+	Permits(operation string, isTool, writes bool) error
+	// Narrow returns the granted part of a scope.
+	Narrow(iam.Scope) iam.Scope
+}
+
+// InPerson is a user who acts themselves, in the console or on a data folder.
+func InPerson(user *iam.Identity, how attribution.UserAction, address string) Caller {
+	agent := attribution.Resolve(attribution.Signals{ByUser: how}, attribution.ByAlgorithm)
+	return Caller{User: user, Agent: agent, Transport: string(how), Address: address}
+}
+
+// May refuses a caller whose role, credential or grant rules an operation out, whatever its input.
+func (c Caller) May(op *Operation) error {
+	if err := c.User.Permits(op.need); err != nil || c.Grant == nil {
+		return err
+	}
+	return c.Grant.Permits(op.Name, op.IsTool(), !op.ReadOnly)
+}
+
+// event is what the audit trail records of the caller. User may be nil.
+func (c Caller) event(operation string) audit.Event {
+	e := audit.Event{Operation: operation, Transport: c.Transport, Address: c.Address}
+	if c.User == nil {
+		return e
+	}
+	a, credential := c.Agent.Attribution(), c.User.Credential
+	e.UserID, e.Username, e.Workspace, e.Credential = c.User.UserID, c.User.Username, c.User.Workspace, string(credential.Kind)
+	e.Tier, e.Agent, e.ClientName, e.ConnectionID = string(a.Tier), a.AgentThumbprint, a.ClientName, a.ConnectionID
+	if credential.Kind != iam.KindBrowser {
+		e.CredentialID = credential.ID
+	}
+	return e
+}

@@ -1,0 +1,5 @@
+package tools
+
+type connectionServices struct{}
+
+func (r *Registry) declareConnections() {}

@@ -1,0 +1,235 @@
+package tools
+
+import (
+	"bytes"
+	"cmp"
+	"encoding"
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+var (
+	strict = json.RejectUnknownMembers(true)
+	// lenient takes what models really send, where it can mean only one thing.
+	lenient = json.JoinOptions(strict, json.MatchCaseInsensitiveNames(true))
+)
+
+func init() {
+	lenient = json.JoinOptions(lenient, json.WithUnmarshalers(json.UnmarshalFromFunc(coerce)))
+}
+
+// decode reads an operation's input into a pointer to a struct.
+func decode(input []byte, into any, required []field, maxDepth int) error {
+	if input = bytes.TrimSpace(input); len(input) == 0 {
+		input = []byte("{}")
+	}
+	if nestsDeeper(input, maxDepth) {
+		return fault.New(fault.TooLarge, "the JSON is nested deeper than the limit of %d levels", maxDepth)
+	}
+	value := reflect.ValueOf(into).Elem()
+	if json.Unmarshal(input, into, strict) != nil {
+		value.SetZero()
+		if err := json.Unmarshal(input, into, lenient); err != nil {
+			return explain(err)
+		}
+		// JSON inside a string was not counted above.
+		if again, err := json.Marshal(into); err == nil && nestsDeeper(again, maxDepth) {
+			return fault.New(fault.TooLarge, "the JSON is nested deeper than the limit of %d levels", maxDepth)
+		}
+	}
+	for _, f := range required {
+		if value.FieldByIndex(f.index).IsZero() {
+			return fault.Invalid("%s is required", f.name)
+		}
+	}
+	return nil
+}
+
+func nestsDeeper(input []byte, most int) bool {
+	depth, quoted := 0, false
+	for i := 0; i < len(input) && depth <= most; i++ {
+		switch b := input[i]; {
+		case b == '"':
+			quoted = !quoted
+		case quoted && b == '\\':
+			i++
+		case quoted:
+		case b == '{' || b == '[':
+			depth++
+		case b == '}' || b == ']':
+			depth--
+		}
+	}
+	return depth > most
+}
+
+// coerce reads a value that has the wrong JSON type for its field. It leaves all others alone.
+func coerce(dec *jsontext.Decoder, into any) error {
+	got, target := dec.PeekKind(), reflect.TypeOf(into).Elem()
+	switch into := into.(type) {
+	case *time.Time:
+		return coerceTime(dec, into)
+	case *jsontext.Value, *[]byte, encoding.TextUnmarshaler:
+		return errors.ErrUnsupported
+	}
+	want := jsonKind(target)
+	switch {
+	case want == '0' && got == '0' && target.Kind() != reflect.Float64: // 5.0
+	case want == '"' && got == '0', want == '[' && got == '{', want != '"' && want != 0 && got == '"':
+	default:
+		return errors.ErrUnsupported
+	}
+	raw, err := dec.ReadValue()
+	if err != nil {
+		return err
+	}
+	if fixed := retype(raw.Clone(), want); fixed != nil {
+		return json.Unmarshal(fixed, into, lenient)
+	}
+	return fault.Invalid("must be %s", describe(target))
+}
+
+// retype returns a value as JSON of the wanted kind, or nil if it is not one.
+func retype(raw jsontext.Value, want jsontext.Kind) jsontext.Value {
+	if want == '"' {
+		return jsontext.Value(`"` + string(raw) + `"`)
+	}
+	inner := raw
+	if unquoted, err := jsontext.AppendUnquote(nil, raw); err == nil {
+		inner = bytes.TrimSpace(unquoted)
+	}
+	switch {
+	case len(inner) == 0 && want == '[':
+		return jsontext.Value("[]")
+	case len(inner) == 0:
+		return jsontext.Value("null")
+	case want == '0':
+		if _, err := strconv.ParseInt(string(inner), 10, 64); err == nil {
+			return nilUnless(inner.IsValid(), inner)
+		}
+		n, err := strconv.ParseFloat(string(inner), 64)
+		return nilUnless(err == nil && n == math.Trunc(n) && math.Abs(n) < 1<<53, strconv.AppendFloat(nil, n, 'f', -1, 64))
+	case want == 't':
+		inner = bytes.ToLower(inner)
+		return nilUnless(string(inner) == "true" || string(inner) == "false", inner)
+	case inner.Kind() == want:
+		return inner
+	}
+	// One item stands for a list of one.
+	return nilUnless(want == '[', jsontext.Value("["+string(raw)+"]"))
+}
+
+func nilUnless(ok bool, v jsontext.Value) jsontext.Value {
+	if !ok {
+		return nil
+	}
+	return v
+}
+
+// coerceTime takes a date, or a time without a zone, as UTC.
+func coerceTime(dec *jsontext.Decoder, into *time.Time) error {
+	var s string
+	if err := json.UnmarshalDecode(dec, &s); err != nil || s == "" {
+		return err
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if t, err := time.Parse(layout, strings.Replace(strings.ToUpper(strings.TrimSpace(s)), " ", "T", 1)); err == nil {
+			*into = t
+			return nil
+		}
+	}
+	return fault.Invalid("must be a time such as 2030-01-31T17:00:00Z, or a date")
+}
+
+func jsonKind(t reflect.Type) jsontext.Kind {
+	switch t.Kind() {
+	case reflect.String:
+		return '"'
+	case reflect.Bool:
+		return 't'
+	case reflect.Int, reflect.Int32, reflect.Int64, reflect.Uint64, reflect.Float64:
+		return '0'
+	case reflect.Slice:
+		return '['
+	case reflect.Struct, reflect.Map:
+		return '{'
+	}
+	return 0
+}
+
+func describe(t reflect.Type) string {
+	if t == nil {
+		return "of another type"
+	}
+	if t.Kind() == reflect.Pointer {
+		return describe(t.Elem())
+	}
+	kinds := map[jsontext.Kind]string{'"': "a string", 't': "true or false", '0': "a whole number", '[': "an array", '{': "an object"}
+	return cmp.Or(kinds[jsonKind(t)], "of another type")
+}
+
+// explain words a decoding error so that the caller can mend the call.
+func explain(err error) error {
+	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fault.Invalid("the JSON is not valid at byte %d: %v", e.ByteOffset, e.Err)
+	}
+	e, ok := errors.AsType[*json.SemanticError](err)
+	if !ok {
+		return fault.From(err)
+	}
+	// An error inside a coerced value is wrapped in that value's own.
+	at := e.JSONPointer
+	for inner, ok := errors.AsType[*json.SemanticError](e.Err); ok; inner, ok = errors.AsType[*json.SemanticError](e.Err) {
+		e = inner
+		if !at.Contains(e.JSONPointer) && !e.JSONPointer.Contains(at) {
+			at += e.JSONPointer
+		}
+	}
+	place := placeName(at)
+	if refusal, ok := errors.AsType[*fault.Error](e.Err); ok {
+		placed := *refusal
+		placed.Message = place + ": " + refusal.Message
+		return &placed
+	}
+	switch {
+	case errors.Is(e.Err, json.ErrUnknownName):
+		return unknownField(place, at.LastToken(), fieldNames(e.GoType))
+	case e.Err != nil && e.GoType != nil && e.GoType.Kind() == reflect.String:
+		return fault.Invalid("%s: %v", place, e.Err)
+	}
+	return fault.Invalid("%s: must be %s", place, describe(e.GoType))
+}
+
+func unknownField(place, name string, known []string) error {
+	err := fault.Invalid("%s: there is no such field", place)
+	if len(known) == 0 {
+		return err.WithHint("This takes no fields.")
+	}
+	if meant := text.Suggest(name, known); meant != "" {
+		return err.WithHint("Did you mean %s?", meant)
+	}
+	return err.WithHint("The fields are: %s.", strings.Join(known, ", "))
+}
+
+// placeName writes /entities/0/name as entities[0].name.
+func placeName(at jsontext.Pointer) string {
+	var b strings.Builder
+	for token := range at.Tokens() {
+		if _, err := strconv.Atoi(token); err == nil {
+			fmt.Fprintf(&b, "[%s]", token)
+		} else {
+			fmt.Fprintf(&b, ".%.80s", token)
+		}
+	}
+	return cmp.Or(strings.TrimPrefix(b.String(), "."), "the input")
+}

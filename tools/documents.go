@@ -1,0 +1,5 @@
+package tools
+
+type documentServices struct{}
+
+func (r *Registry) declareDocuments() {}

@@ -1,0 +1,5 @@
+package tools
+
+type passkeyServices struct{}
+
+func (r *Registry) declarePasskeys() {}

@@ -1,0 +1,181 @@
+// Package tools declares each of Colophon's operations once, and runs them.
+//
+// MCP tools, REST routes, socket frames, the OpenAPI document, the console and
+// the command line all come from one [Registry], and every call takes the same
+// path: authorize, apply the policy, run, audit. No transport holds a query or a
+// check of its own. Start with [Registry.Call].
+//
+// The package serves Colophon's own transports. Its dependencies are internal,
+// so other programs cannot make a Registry; they use MCP or REST.
+package tools
+
+import (
+	"context"
+	"log/slog"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/metrics"
+	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/wsconfig"
+)
+
+// Services is what the operations work on.
+type Services struct {
+	DB        *store.DB
+	IAM       *iam.Service
+	Workspace *wsconfig.Service
+	Audit     *audit.Trail
+	Metrics   *metrics.Metrics
+	Limits    config.Limits
+	Log       *slog.Logger
+	Now       func() time.Time
+
+	memoryServices
+	documentServices
+	agentServices
+	connectionServices
+	passkeyServices
+	federationServices
+}
+
+// Operation describes one thing that a caller can ask for.
+//
+// A tool has a snake_case name, and is offered over MCP. The others are for
+// management and have kebab-case names. Both answer at POST /<name>.
+type Operation struct {
+	Name        string
+	Title       string
+	Description string
+	// Route is a further REST route, such as "GET /session". Its wildcards name input fields.
+	Route string
+	// ReadOnly is true if the operation changes nothing. The other two are MCP's hints.
+	ReadOnly, Destructive, Idempotent bool
+	// TakesDocument lets a REST request be as large as a document may be.
+	TakesDocument bool
+
+	need iam.Need
+	// paths are all that a call might write. A call is stamped for those that it does.
+	paths   []attribution.Path
+	in, out reflect.Type
+	// handler points to the typed function that run calls.
+	handler any
+	run     func(ctx context.Context, c *call, input []byte) (any, error)
+}
+
+// IsTool reports whether the operation is offered over MCP.
+func (op *Operation) IsTool() bool { return op.need.Tool != "" }
+
+// Takes reports whether the operation's input has a field.
+func (op *Operation) Takes(field string) bool { return slices.Contains(fieldNames(op.in), field) }
+
+// Registry holds every operation.
+type Registry struct {
+	s      Services
+	all    []*Operation
+	byName map[string]*Operation
+}
+
+// New declares the operations.
+func New(s Services) *Registry {
+	r := &Registry{s: s, byName: map[string]*Operation{}}
+	r.declareSession()
+	r.declareMemory()
+	r.declareDocuments()
+	r.declareUsers()
+	r.declareWorkspaces()
+	r.declareLibraries()
+	r.declareTokens()
+	r.declareTeams()
+	r.declareConfig()
+	r.declareAudit()
+	r.declareConnections()
+	r.declarePasskeys()
+	r.declareAgents()
+	r.declareFederation()
+	return r
+}
+
+// Operations lists every operation.
+func (r *Registry) Operations() []*Operation { return slices.Clone(r.all) }
+
+// Find returns an operation, or an error that suggests the name that was meant.
+func (r *Registry) Find(name string) (*Operation, error) {
+	if op := r.byName[name]; op != nil {
+		return op, nil
+	}
+	err := fault.Invalid("there is no operation %s", fault.Quote(name)).Because("unknown_operation")
+	if meant := text.Suggest(name, r.names(func(*Operation) bool { return true })); meant != "" {
+		return nil, err.WithHint("Did you mean %s?", meant)
+	}
+	return nil, err.WithHint("/openapi.json lists them.")
+}
+
+func (r *Registry) names(keep func(*Operation) bool) (names []string) {
+	for _, op := range r.all {
+		if keep(op) {
+			names = append(names, op.Name)
+		}
+	}
+	return names
+}
+
+// handler is the body of an operation. Its input is decoded and its caller authorized.
+type handler[In, Out any] func(ctx context.Context, c *call, in In) (Out, error)
+
+// none is the input or output of an operation that has none.
+type none struct{}
+
+// declare adds an operation. In and Out are structs, whose json and jsonschema
+// tags give the schemas; a field without omitzero or omitempty is required.
+func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context, c *call, in In) (Out, error)) {
+	if r.byName[op.Name] != nil || op.need.Capability == "" || op.Description == "" {
+		panic("tools: " + op.Name + " is declared twice, or lacks a capability or description")
+	}
+	h := handler[In, Out](fn)
+	op.in, op.out, op.handler = reflect.TypeFor[In](), reflect.TypeFor[Out](), &h
+	required := requiredFields(op.in)
+	op.run = func(ctx context.Context, c *call, input []byte) (any, error) {
+		var in In
+		if err := decode(input, &in, required, r.s.Limits.JSONDepth); err != nil {
+			return nil, err
+		}
+		if err := c.authorize(ctx, &in); err != nil {
+			return nil, err
+		}
+		return h(ctx, c, in)
+	}
+	r.all, r.byName[op.Name] = append(r.all, &op), &op
+}
+
+// declareTool adds an operation that is offered over MCP, and that a token's allowed_tools can name.
+func declareTool[In, Out any](r *Registry, op Operation, fn func(ctx context.Context, c *call, in In) (Out, error)) {
+	if strings.Contains(op.Name, "-") || op.Title == "" {
+		panic("tools: the tool " + op.Name + " needs a snake_case name and a title")
+	}
+	op.need.Tool = op.Name
+	declare(r, op, fn)
+}
+
+// around puts fn in front of an operation that has been declared.
+func around[In, Out any](r *Registry, name string, fn func(ctx context.Context, c *call, in In, next handler[In, Out]) (Out, error)) {
+	h := r.byName[name].handler.(*handler[In, Out])
+	next := *h
+	*h = func(ctx context.Context, c *call, in In) (Out, error) { return fn(ctx, c, in, next) }
+}
+
+// manage is the need of management: a capability, and a credential that may manage.
+func manage(c iam.Capability) iam.Need { return iam.Need{Capability: c, Manage: true} }
+
+// handOut is the need of management that gives access, or reaches past a credential's lists.
+func handOut(c iam.Capability) iam.Need {
+	return iam.Need{Capability: c, Manage: true, Unrestricted: true}
+}
