@@ -1,0 +1,143 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"net/http"
+	"regexp"
+
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/tools"
+)
+
+// enter lets a REST request in, and returns its caller and its body as UTF-8.
+func (a *API) enter(w http.ResponseWriter, r *http.Request, limit int64) (tools.Caller, []byte, error) {
+	visit, err := a.gate.Enter(w, r, gate.REST, limit)
+	if err != nil {
+		return tools.Caller{}, nil, err
+	}
+	return visit.Caller(attribution.Client{}), text.Unmarked(visit.Body), nil
+}
+
+func (a *API) limitFor(op *tools.Operation) int64 {
+	limits := a.gate.Config.Limits
+	if op.TakesDocument {
+		// Base64 takes a third more, and the other fields a little.
+		return limits.DocumentBytes*4/3>>20<<20 + limits.RequestBytes
+	}
+	return limits.RequestBytes
+}
+
+// byName serves POST /<name>, whose body is the input and whose reply is always 200 with the output.
+func (a *API) byName(op *tools.Operation) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		caller, input, err := a.enter(w, r, a.limitFor(op))
+		if err == nil {
+			_, input, err = a.call(w, r, caller, op.Name, input)
+		}
+		a.reply(w, r, http.StatusOK, input, err)
+	}
+}
+
+var wildcard = regexp.MustCompile(`\{(\w+)\}`)
+
+// byRoute serves an operation's own route. The path's wildcards are input fields, and on GET so is the query.
+func (a *API) byRoute(op *tools.Operation) http.HandlerFunc {
+	wildcards := wildcard.FindAllStringSubmatch(op.Route, -1)
+	serve := func(w http.ResponseWriter, r *http.Request) (int, []byte, error) {
+		caller, input, err := a.enter(w, r, a.limitFor(op))
+		if err != nil {
+			return 0, nil, err
+		}
+		// A signature need not cover the query, so no write reads it.
+		if fromQuery := op.ReadOnly && r.URL.RawQuery != ""; fromQuery || len(wildcards) > 0 {
+			fields, err := parseObject(input)
+			if err != nil {
+				return 0, nil, err
+			}
+			for name, values := range r.URL.Query() {
+				if fromQuery {
+					fields.set(name, values[0])
+				}
+			}
+			for _, name := range wildcards {
+				fields.set(name[1], r.PathValue(name[1]))
+			}
+			input = gate.Marshal(fields)
+		}
+		return a.call(w, r, caller, op.Name, input)
+	}
+	return func(w http.ResponseWriter, r *http.Request) {
+		status, body, err := serve(w, r)
+		a.reply(w, r, status, body, err)
+	}
+}
+
+func (a *API) call(w http.ResponseWriter, r *http.Request, caller tools.Caller, name string, input []byte) (int, []byte, error) {
+	result, err := a.gate.Tools.Call(r.Context(), caller, name, input)
+	if err != nil {
+		return 0, nil, err
+	}
+	gate.Warn(w.Header(), result.Warnings)
+	body, err := result.JSON()
+	return result.Status(), body, err
+}
+
+func (a *API) reply(w http.ResponseWriter, r *http.Request, status int, body []byte, err error) {
+	if err != nil {
+		a.gate.Refuse(w, r, err)
+		return
+	}
+	gate.WriteJSON(w, status, body)
+}
+
+// object is an input on its way to an operation, with fields to add or take out.
+type object map[string]jsontext.Value
+
+func parseObject(input []byte) (object, error) {
+	fields := object{}
+	if input = bytes.TrimSpace(input); len(input) == 0 {
+		return fields, nil
+	}
+	if input[0] != '{' {
+		return nil, fault.Invalid("the request must be a JSON object")
+	}
+	if err := json.Unmarshal(input, &fields); err != nil {
+		return nil, fault.Invalid("the JSON is not valid: %v", err)
+	}
+	return fields, nil
+}
+
+func (o object) set(name, value string) { o[name] = gate.Marshal(value) }
+
+// take removes a field, and returns it if it is a string.
+func (o object) take(name string) (value string) {
+	_ = json.Unmarshal(o[name], &value) // anything else is no value
+	delete(o, name)
+	return value
+}
+
+func (a *API) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	caller, _, err := a.enter(w, r, 0)
+	if err == nil {
+		if err = caller.User.Permits(iam.Need{Capability: iam.MetricsRead, Manage: true}); err != nil {
+			a.gate.Tools.Record(r.Context(), caller, "metrics", "", err)
+		}
+	}
+	if err != nil {
+		a.gate.Refuse(w, r, err)
+		return
+	}
+	a.metrics.Handler().ServeHTTP(w, r)
+}
+
+func (a *API) keySet(w http.ResponseWriter, r *http.Request) {
+	set, err := a.gate.IAM.KeySet(r.Context())
+	w.Header().Set("Access-Control-Allow-Origin", "*")
+	a.reply(w, r, http.StatusOK, set, err)
+}
