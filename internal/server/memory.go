@@ -1,0 +1,5 @@
+package server
+
+import "context"
+
+func (a *App) openMemory(context.Context) error { return nil }

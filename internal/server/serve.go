@@ -1,0 +1,76 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/config"
+)
+
+const (
+	shutdownGrace  = 10 * time.Second
+	maxHeaderBytes = 64 << 10
+)
+
+// Listen binds the address of a setting. If its port is 0, *address becomes the one that was chosen.
+func Listen(setting string, address *string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", *address)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, config.Errorf(setting, "%s is already in use: stop the program that has it, or choose another port", *address)
+	}
+	if err != nil {
+		return nil, config.Errorf(setting, "%w", err)
+	}
+	host, _, _ := net.SplitHostPort(*address)
+	_, port, _ := net.SplitHostPort(listener.Addr().String())
+	*address = net.JoinHostPort(host, port)
+	return listener, nil
+}
+
+// Serve answers requests until ctx ends, and then lets those in progress finish.
+// It calls ready once nothing more can go wrong with start-up.
+func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) error {
+	handler, err := a.handler()
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer stop()
+	for _, work := range a.workers {
+		workers.Go(func() { work(ctx) })
+	}
+	a.Log.Info("serving", "listen", a.Config.Network.Listen, "url", a.PublicURL(), "encrypted", a.Vault.Encrypted(), "postgres", a.DB.Postgres())
+	ready()
+	return a.serveHTTP(ctx, listener, handler)
+}
+
+// serveHTTP runs one listener under the server's timeouts.
+func (a *App) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	timeouts := a.Config.Network.HTTP
+	server := &http.Server{
+		Handler: handler, MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(a.Log.Handler(), slog.LevelDebug),
+		ReadHeaderTimeout: timeouts.HeaderTimeout, ReadTimeout: timeouts.RequestTimeout,
+		WriteTimeout: 2 * timeouts.RequestTimeout, IdleTimeout: timeouts.IdleTimeout,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	if server.Shutdown(grace) != nil {
+		return server.Close()
+	}
+	return nil
+}

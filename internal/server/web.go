@@ -1,0 +1,22 @@
+package server
+
+import (
+	"context"
+
+	"github.com/colophon-mcp/colophon/web"
+)
+
+func (a *App) openWeb(context.Context) error { return nil }
+
+func (a *App) mountWeb(r *routes) error {
+	pages, err := web.New(web.Config{PublicURL: a.PublicURL(), Jar: r.jar, Log: a.Log, Now: a.Now})
+	if err != nil {
+		return err
+	}
+	pages.Mount(r.ServeMux)
+	r.pages = pages
+	return nil
+}
+
+// setupLink is where the first admin sets a password.
+func (a *App) setupLink(secret string) string { return a.PublicURL() + "/setup?secret=" + secret }
