@@ -5,6 +5,7 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"runtime/debug"
 	"time"
@@ -35,6 +36,7 @@ type targeted interface{ AuditTarget() string }
 // Result is the output of a call.
 type Result struct {
 	value any
+	log   *slog.Logger
 	// Warnings are the policy's, for a write that it let through.
 	Warnings []string
 }
@@ -53,6 +55,9 @@ func (r Result) Status() int {
 // JSON returns the output as an object, with the warnings in it.
 func (r Result) JSON() ([]byte, error) {
 	out, err := json.Marshal(r.value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		r.log.Error("could not write a result as JSON", "error", err)
+	}
 	if err != nil || len(r.Warnings) == 0 {
 		return out, err
 	}
@@ -84,7 +89,7 @@ func (r *Registry) Call(ctx context.Context, caller Caller, name string, input [
 	if len(c.warnings) > 0 {
 		r.s.Log.WarnContext(ctx, "attribution warning", "operation", name, "user_id", event.UserID, "tier", event.Tier, "warnings", c.warnings)
 	}
-	return Result{value, c.warnings}, nil
+	return Result{value, r.s.Log, c.warnings}, nil
 }
 
 // Run is [Registry.Call] for Go values: input is anything that marshals to the

@@ -19,7 +19,7 @@ type newTeam struct {
 
 type createdTeam struct {
 	iam.Team
-	made
+	made `json:"-"`
 }
 
 func (t createdTeam) AuditTarget() string { return t.ID }

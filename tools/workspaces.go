@@ -92,7 +92,7 @@ func (m made) HTTPStatus() int {
 
 type ensuredWorkspace struct {
 	iam.OwnedWorkspace
-	made
+	made `json:"-"`
 }
 
 func (r *Registry) declareOwnedWorkspaces() {

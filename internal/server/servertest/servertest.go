@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -42,6 +43,9 @@ type Server struct {
 	stop   func(kill bool)
 }
 
+// succeeded matches the log lines that seldom explain a failure.
+var succeeded = regexp.MustCompile(`(?m)^.*("outcome":"ok"|"msg":"serving").*\n`)
+
 func newServer(t testing.TB, settings []string) *Server {
 	s := &Server{t: t, Env: slices.Concat([]string{
 		"COLOPHON_DATA=" + filepath.Join(t.TempDir(), "data"), "COLOPHON_LISTEN=" + testenv.FreeAddr(t),
@@ -50,8 +54,8 @@ func newServer(t testing.TB, settings []string) *Server {
 	t.Cleanup(func() {
 		s.Stop()
 		if t.Failed() {
-			log := s.Output()
-			t.Logf("the output of %s ends:\n%s", s.URL, log[max(0, len(log)-3000):])
+			log := succeeded.ReplaceAllString(s.Output(), "")
+			t.Logf("the output of %s ends:\n%s", s.URL, log[max(0, len(log)-2000):])
 		}
 	})
 	return s
