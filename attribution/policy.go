@@ -1,6 +1,7 @@
 package attribution
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -54,6 +55,16 @@ type Policy struct {
 	// MinTier refuses every lower tier on every path.
 	MinTier Tier          `json:"min_tier,omitzero"`
 	PerPath map[Path]Mode `json:"per_path,omitempty"`
+}
+
+// Check refuses a policy that names a path and gives it no mode, which would look like a rule and be none.
+func (p Policy) Check() error {
+	for path, mode := range p.PerPath {
+		if path == "" || mode == "" {
+			return fmt.Errorf("%s has no mode; use allow, warn or reject", cmp.Or(path, "an empty path"))
+		}
+	}
+	return nil
 }
 
 func (p Policy) mode(path Path) Mode {

@@ -93,10 +93,18 @@ func coerce(dec *jsontext.Decoder, into any) error {
 	if err != nil {
 		return err
 	}
-	if fixed := retype(raw.Clone(), want); fixed != nil {
-		return json.Unmarshal(fixed, into, lenient)
+	switch fixed := retype(raw.Clone(), want); {
+	case fixed == nil:
+		return fault.Invalid("must be %s", describe(target))
+	case want == '0':
+		err = json.Unmarshal(fixed, into, strict) // or it would come here again
+	default:
+		err = json.Unmarshal(fixed, into, lenient)
 	}
-	return fault.Invalid("must be %s", describe(target))
+	if inner, ok := errors.AsType[*json.SemanticError](err); ok {
+		inner.JSONPointer = dec.StackPointer() + inner.JSONPointer
+	}
+	return err
 }
 
 // retype returns a value as JSON of the wanted kind, or nil if it is not one.
@@ -187,15 +195,7 @@ func explain(err error) error {
 	if !ok {
 		return fault.From(err)
 	}
-	// An error inside a coerced value is wrapped in that value's own.
-	at := e.JSONPointer
-	for inner, ok := errors.AsType[*json.SemanticError](e.Err); ok; inner, ok = errors.AsType[*json.SemanticError](e.Err) {
-		e = inner
-		if !at.Contains(e.JSONPointer) && !e.JSONPointer.Contains(at) {
-			at += e.JSONPointer
-		}
-	}
-	place := placeName(at)
+	place := placeName(e.JSONPointer)
 	if refusal, ok := errors.AsType[*fault.Error](e.Err); ok {
 		placed := *refusal
 		placed.Message = place + ": " + refusal.Message
@@ -203,7 +203,7 @@ func explain(err error) error {
 	}
 	switch {
 	case errors.Is(e.Err, json.ErrUnknownName):
-		return unknownField(place, at.LastToken(), fieldNames(e.GoType))
+		return unknownField(place, e.JSONPointer.LastToken(), fieldNames(e.GoType))
 	case e.Err != nil && e.GoType != nil && e.GoType.Kind() == reflect.String:
 		return fault.Invalid("%s: %v", place, e.Err)
 	}

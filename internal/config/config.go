@@ -119,6 +119,13 @@ func (a *Attribution) declare(f *Flags) {
 	Text(f, &a.Hardware, "hardware-tier", "`rule` for the hardware tier: algorithm, or proven for pinned keys only")
 }
 
+func (a *Attribution) check() error {
+	if err := a.Policy.Check(); err != nil {
+		return Errorf("attribution-policy-json", "%w", err)
+	}
+	return nil
+}
+
 // Limits bounds what one caller can ask.
 type Limits struct {
 	RequestBytes  int64
@@ -171,5 +178,6 @@ func (c *Config) declare(f *Flags) {
 }
 
 func (c *Config) check(env Env) error {
-	return cmp.Or(c.Storage.check(env), c.Network.check(), c.checkAccess(), c.Agents.check(), c.OAuth.check(), c.Federation.check())
+	return cmp.Or(c.Storage.check(env), c.Network.check(), c.checkAccess(),
+		c.Attribution.check(), c.Agents.check(), c.OAuth.check(), c.Federation.check())
 }

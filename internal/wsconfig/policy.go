@@ -1,6 +1,7 @@
 package wsconfig
 
 import (
+	"cmp"
 	"context"
 	"encoding/json/jsontext"
 	"encoding/json/v2"
@@ -37,7 +38,7 @@ func parsePolicy(value jsontext.Value) (p attribution.Policy, err error) {
 	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.Err != nil {
 		err = fmt.Errorf("at %s: %w", e.JSONPointer, e.Err)
 	}
-	return p, err
+	return p, cmp.Or(err, p.Check())
 }
 
 // ServerPolicy is the policy that holds in every workspace.
