@@ -1,6 +1,7 @@
 package server
 
 import (
+	"container/list"
 	"context"
 	"errors"
 	"log/slog"
@@ -16,6 +17,7 @@ import (
 const (
 	shutdownGrace  = 10 * time.Second
 	maxHeaderBytes = 64 << 10
+	maxStreams     = 32
 )
 
 // Listen binds the address of a setting. If its port is 0, *address becomes the one that was chosen.
@@ -40,6 +42,9 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) er
 	if err != nil {
 		return err
 	}
+	if listener, err = a.secure(ctx, listener); err != nil {
+		return err
+	}
 	ctx, stop := context.WithCancel(ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -52,13 +57,15 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) er
 	return a.serveHTTP(ctx, listener, handler)
 }
 
-// serveHTTP runs one listener under the server's timeouts.
+// serveHTTP runs one listener under the server's timeouts and bounds.
 func (a *App) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	timeouts := a.Config.Network.HTTP
+	limits := a.Config.Network.HTTP
+	open := &connections{most: limits.Connections, open: map[net.Conn]*list.Element{}}
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(a.Log.Handler(), slog.LevelDebug),
-		ReadHeaderTimeout: timeouts.HeaderTimeout, ReadTimeout: timeouts.RequestTimeout,
-		WriteTimeout: 2 * timeouts.RequestTimeout, IdleTimeout: timeouts.IdleTimeout,
+		Handler: boundBodies(limits.RequestMemory, handler), ConnState: open.changed, HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams},
+		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(a.Log.Handler(), slog.LevelDebug),
+		ReadHeaderTimeout: limits.HeaderTimeout, ReadTimeout: limits.RequestTimeout,
+		WriteTimeout: 2 * limits.RequestTimeout, IdleTimeout: limits.IdleTimeout,
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
