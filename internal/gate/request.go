@@ -34,6 +34,9 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, fault.New(fault.TooLarge, "the request is above the limit of %s", config.Bytes(limit)).WithHint("Send less at a time.")
 	}
+	if refusal, ok := errors.AsType[*fault.Error](err); ok {
+		return nil, refusal
+	}
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, fault.Invalid("the request body came too slowly").Because("slow_client").WithStatus(http.StatusRequestTimeout)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 const (
@@ -45,16 +46,27 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) er
 	if listener, err = a.secure(ctx, listener); err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := context.WithCancelCause(ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	defer stop()
+	defer stop(nil)
 	for _, work := range a.workers {
 		workers.Go(func() { work(ctx) })
 	}
+	workers.Go(func() {
+		select {
+		case <-a.DB.Replaced():
+			stop(store.ErrReplaced)
+		case <-ctx.Done():
+		}
+	})
 	a.Log.Info("serving", "listen", a.Config.Network.Listen, "url", a.PublicURL(), "encrypted", a.Vault.Encrypted(), "postgres", a.DB.Postgres())
 	ready()
-	return a.serveHTTP(ctx, listener, handler)
+	err = a.serveHTTP(ctx, listener, handler)
+	if errors.Is(context.Cause(ctx), store.ErrReplaced) {
+		return store.ErrReplaced
+	}
+	return err
 }
 
 // serveHTTP runs one listener under the server's timeouts and bounds.

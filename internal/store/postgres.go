@@ -18,10 +18,14 @@ const (
 	deadlockRetries     = 3
 )
 
-type postgresDB struct{ pool *sql.DB }
+type postgresDB struct {
+	pool     *sql.DB
+	user     postgresUser
+	watchdog *watchdog
+}
 
-func openPostgres(ctx context.Context, url string) (*postgresDB, error) {
-	config, err := pgx.ParseConfig(url)
+func openPostgres(ctx context.Context, o Options) (*postgresDB, error) {
+	config, err := pgx.ParseConfig(o.URL)
 	if err != nil {
 		// The parser's error can quote the password.
 		return nil, errors.New("the URL should look like postgres://user:password@host:5432/database")
@@ -29,14 +33,23 @@ func openPostgres(ctx context.Context, url string) (*postgresDB, error) {
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = 5 * time.Second
 	}
-	pool := stdlib.OpenDB(*config)
+	db := &postgresDB{user: postgresUser{replaced: make(chan struct{})}, watchdog: watch(&config.Config)}
+	var options []stdlib.OptionOpenDB
+	if !o.Upkeep {
+		options = append(options, stdlib.OptionAfterConnect(db.user.join))
+	}
+	pool := stdlib.OpenDB(*config, options...)
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
-	if err := migratePostgres(ctx, pool); err != nil {
-		return nil, errors.Join(err, pool.Close())
+	db.pool = pool
+	if err = migratePostgres(ctx, pool); err == nil {
+		err = db.user.remember(ctx, view{postgresConn{pool}, true})
 	}
-	return &postgresDB{pool}, nil
+	if err != nil {
+		return nil, errors.Join(err, db.close())
+	}
+	return db, nil
 }
 
 // migratePostgres migrates while instances that start at the same time wait.
@@ -81,7 +94,10 @@ func (db *postgresDB) transact(ctx context.Context, options *sql.TxOptions, fn f
 	return classify(tx.Commit())
 }
 
-func (db *postgresDB) close() error { return db.pool.Close() }
+func (db *postgresDB) close() error {
+	defer db.watchdog.stop()
+	return db.pool.Close()
+}
 
 // postgresConn is the pool or a transaction. The driver caches prepared statements.
 type postgresConn struct {

@@ -29,6 +29,7 @@ type sqliteDB struct {
 	writePool, readPool *sql.DB
 	writer              *sqliteConn
 	readers             chan *sqliteConn
+	use                 *flock.Flock
 
 	jobs      chan *job
 	closing   chan struct{}
@@ -50,7 +51,7 @@ func openSQLite(ctx context.Context, path string) (*sqliteDB, error) {
 		return nil, errors.Join(err, writePool.Close())
 	}
 	db := &sqliteDB{
-		writePool: writePool, readPool: readPool, writer: newSQLiteConn(writePool),
+		writePool: writePool, readPool: readPool, writer: newSQLiteConn(writePool), use: useLock(path),
 		readers: make(chan *sqliteConn, min(max(4, runtime.GOMAXPROCS(0)), 16)),
 		jobs:    make(chan *job), closing: make(chan struct{}), stopped: make(chan struct{}),
 	}
@@ -121,7 +122,7 @@ func (db *sqliteDB) close() (err error) {
 			(<-db.readers).close()
 		}
 		db.writer.close()
-		err = errors.Join(db.readPool.Close(), db.writePool.Close())
+		err = errors.Join(db.readPool.Close(), db.writePool.Close(), db.use.Unlock())
 	})
 	return err
 }

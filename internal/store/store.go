@@ -15,6 +15,8 @@ import (
 type Options struct {
 	Path string
 	URL  string
+	// Upkeep is for callers of [DB.Alone], who do not count as using the database.
+	Upkeep bool
 }
 
 // backend is what differs between the two databases.
@@ -22,6 +24,8 @@ type backend interface {
 	// read lends a connection that sees all that was committed before.
 	read(ctx context.Context, snapshot bool, fn func(executor) error) error
 	write(ctx context.Context, fn func(executor) error) error
+	alone(ctx context.Context, fn func(executor) error) error
+	compact(ctx context.Context) error
 	close() error
 }
 
@@ -41,13 +45,18 @@ type DB struct {
 // has migrated is refused untouched.
 func Open(ctx context.Context, o Options) (*DB, error) {
 	if o.URL != "" {
-		b, err := openPostgres(ctx, o.URL)
+		b, err := openPostgres(ctx, o)
 		if err != nil {
 			return nil, fmt.Errorf("open PostgreSQL: %w", err)
 		}
 		return &DB{backend: b, postgres: true}, nil
 	}
 	b, err := openSQLite(ctx, o.Path)
+	if err == nil && !o.Upkeep {
+		if err = b.share(); err != nil {
+			_ = b.close()
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", o.Path, err)
 	}
