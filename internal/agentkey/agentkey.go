@@ -146,6 +146,25 @@ func (s Store) Load(name string) (*Agent, error) {
 	return a, nil
 }
 
+// List reads every agent, in the order of their names.
+func (s Store) List() ([]*Agent, error) {
+	entries, err := os.ReadDir(filepath.Join(s.Dir, "agents"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	var agents []*Agent
+	for _, entry := range entries {
+		if name, ok := strings.CutSuffix(entry.Name(), ".json"); ok && validName.MatchString(name) {
+			agent, err := s.Load(name)
+			if err != nil {
+				return nil, err
+			}
+			agents = append(agents, agent)
+		}
+	}
+	return agents, nil
+}
+
 func (s Store) agentFile(name string) (string, error) {
 	if !validName.MatchString(strings.ToLower(name)) {
 		return "", fmt.Errorf("%q cannot name an agent: use up to 64 letters, digits, dots, hyphens and underscores, "+

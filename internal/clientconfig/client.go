@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -140,4 +141,21 @@ func claudeDesktopFile(m Machine) string {
 		}
 	}
 	return filepath.Join(m.appConfig(), "Claude", name)
+}
+
+// ThisProgram returns the absolute path by which a client should start the
+// running program: the one on the PATH if that is the same file, as a package
+// manager's link outlasts an upgrade and the file behind it does not.
+func ThisProgram() (string, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return "", err
+	}
+	onPath, _ := exec.LookPath("colophon") // Stat then fails.
+	a, errA := os.Stat(self)
+	b, errB := os.Stat(onPath)
+	if errA == nil && errB == nil && os.SameFile(a, b) {
+		return filepath.Abs(onPath)
+	}
+	return self, nil
 }

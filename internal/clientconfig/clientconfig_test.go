@@ -47,7 +47,7 @@ func TestSnippet(t *testing.T) {
 		{VSCode, Options{URL: server, Agent: "a", Name: "work"},
 			`{"servers":{"work":{"type":"stdio","command":"colophon","args":["mcp","--url","https://memory.example.com","--agent","a"]}}}`},
 		{ClaudeDesktop, Options{URL: server, Command: `C:\bin\colophon.exe`, Token: "tok_1"},
-			`{"mcpServers":{"colophon":{"command":"C:\\bin\\colophon.exe","args":["mcp","--url","https://memory.example.com"],"env":{"COLOPHON_BEARER_TOKEN":"tok_1"}}}}`},
+			`{"mcpServers":{"colophon":{"command":"C:\\bin\\colophon.exe","args":["mcp","--url","https://memory.example.com"],"env":{"COLOPHON_API_KEY":"tok_1"}}}}`},
 		{Codex, Options{URL: server, Token: "tok_1", Name: `a."b`},
 			`[mcp_servers."a.\"b"]url="https://memory.example.com/mcp"http_headers={Authorization="Bearertok_1"}`},
 		{Codex, Options{URL: server, ConnectionID: "c", ConfigDir: `C:\x`},

@@ -94,7 +94,10 @@ func (c Client) bridgeEdits(o Options) []edit {
 		c.transport("stdio"),
 		set(cmp.Or(o.Command, "colophon"), "command"),
 		{path: []string{"args"}, value: args},
-		set(o.Token, "env", "COLOPHON_BEARER_TOKEN"),
+		// Of the variables that hold a token, this one wins over any that the client inherits.
+		set(o.Token, "env", "COLOPHON_API_KEY"),
+		set("", "env", "COLOPHON_BEARER_TOKEN"),
+		set("", "env", "COLOPHON_SESSION_TOKEN"),
 		set(o.ConnectionID, "env", "COLOPHON_CONNECTION_ID"),
 		set(o.ConfigDir, "env", userfile.DirVariable),
 	}

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/config"
 )
 
 const (
@@ -70,7 +70,7 @@ func (e *exam) encryption(context.Context) Finding {
 	switch u, err := url.Parse(e.Server); {
 	case err == nil && u.Scheme == "https":
 		return finding(OK, "HTTPS, with a certificate that this machine trusts")
-	case err == nil && login.IsLoopback(u.Host):
+	case err == nil && config.IsLoopback(u.Host):
 		return finding(OK, "plain HTTP, which does not leave this machine")
 	}
 	return finding(Warn, "plain HTTP: tokens and data cross the network in the clear, and most clients refuse to sign in").

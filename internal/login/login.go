@@ -3,7 +3,7 @@
 //
 // The file is the only state, so any number of processes share one login. Only
 // the server's word that a login is over ends it: an outage never does. Start
-// with [Connection].
+// with [Choose].
 package login
 
 import (
@@ -11,14 +11,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
+
+	"github.com/colophon-mcp/colophon/internal/config"
 )
 
 const (
@@ -56,7 +56,7 @@ func ParseServer(address string) (string, error) {
 	case err != nil || u.Hostname() == "" || (u.Scheme != "http" && u.Scheme != "https"):
 		return "", fmt.Errorf("%q is not a server's URL; it looks like https://memory.example.com", address)
 	}
-	if bare && IsLoopback(u.Hostname()) {
+	if bare && config.IsLoopback(u.Host) {
 		u.Scheme = "http"
 	}
 	host := strings.TrimSuffix(strings.ToLower(u.Host), map[string]string{"http": ":80", "https": ":443"}[u.Scheme])
@@ -65,15 +65,6 @@ func ParseServer(address string) (string, error) {
 		return "", fmt.Errorf("a server's URL has no path but /mcp; try %s", origin)
 	}
 	return origin, nil
-}
-
-// IsLoopback reports whether host, with or without a port, names this machine.
-func IsLoopback(host string) bool {
-	if h, _, err := net.SplitHostPort(host); err == nil {
-		host = h
-	}
-	addr, err := netip.ParseAddr(strings.Trim(host, "[]"))
-	return strings.EqualFold(host, "localhost") || (err == nil && addr.IsLoopback())
 }
 
 // NewClient returns a client that follows no redirect, so that a credential
@@ -92,11 +83,11 @@ func (c Connection) endpoint(name string) string { return c.Server + "/mcp/oauth
 
 // oauth returns the client's configuration, and the context to use it with.
 func (c Connection) oauth(ctx context.Context) (*oauth2.Config, context.Context) {
-	config := &oauth2.Config{
+	client := &oauth2.Config{
 		ClientID: clientID,
 		Endpoint: oauth2.Endpoint{TokenURL: c.endpoint("token"), AuthStyle: oauth2.AuthStyleInParams},
 	}
-	return config, context.WithValue(ctx, oauth2.HTTPClient, c.client())
+	return client, context.WithValue(ctx, oauth2.HTTPClient, c.client())
 }
 
 // A refusal is an OAuth endpoint's answer other than 200.

@@ -29,6 +29,10 @@ func Dir() (string, error) {
 	return filepath.Join(base, "colophon"), nil
 }
 
+// DirIsMoved reports whether [Dir] rests on a variable that a program started by
+// a desktop application may not get.
+func DirIsMoved() bool { return os.Getenv(DirVariable)+os.Getenv("XDG_CONFIG_HOME") != "" }
+
 // Replace puts data at path in one step, making missing folders private to the
 // user. If path is a symbolic link, the file it points to is replaced and the
 // link stays.

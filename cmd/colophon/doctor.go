@@ -1,0 +1,57 @@
+package main
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/internal/doctor"
+	"github.com/colophon-mcp/colophon/internal/login"
+)
+
+func init() { register("", doctorCommand) }
+
+func doctorCommand(c *cli) *cobra.Command {
+	cmd := newVerb("doctor [URL]", "Find out why clients cannot connect to a server")
+	cmd.Long = cmd.Short + ", by making the requests that they would. It writes nothing to the memory.\n\n" + tokenHelp
+	choice := c.accessFlags(cmd, true)
+	cmd.PreRun = func(_ *cobra.Command, args []string) {
+		if len(args) > 0 {
+			choice.URL = args[0]
+		}
+		// The token is for the server that COLOPHON_URL names.
+		usual, _ := login.ParseServer(c.env.Get("url"))
+		asked, _ := login.ParseServer(choice.URL)
+		choice.NoToken = usual != "" && asked != "" && asked != usual
+	}
+	return c.accessVerb(cmd, choice, func(ctx context.Context, a login.Access) error {
+		options := doctor.Options{Server: a.Server, Transport: http.DefaultTransport, Now: time.Now}
+		if has, err := a.HasCredential(ctx); err != nil {
+			return err
+		} else if has {
+			options.User = a.Transport()
+		}
+		report := doctor.Examine(ctx, options)
+		if err := c.show(report, func() { c.showReport(report) }); err != nil || report.Healthy {
+			return err
+		}
+		return errReported
+	})
+}
+
+func (c *cli) showReport(report doctor.Report) {
+	for _, f := range report.Findings {
+		c.say("%-4s  %-20s  %s", strings.ToUpper(string(f.Status)), strings.ReplaceAll(f.Check, "_", " "), f.Detail)
+		if f.Fix != "" {
+			c.say("%28s%s", "", f.Fix)
+		}
+	}
+	if report.Healthy {
+		c.note("\nClients can connect. To set one up: %s", commandLine("connect CLIENT --url %s", report.Server))
+	} else {
+		c.note("\nMend the first failure, and run this again: later ones may follow from it.")
+	}
+}

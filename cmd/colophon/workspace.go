@@ -1,0 +1,118 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/operator"
+)
+
+func init() {
+	register("workspace", workspaceCreate, workspaceList, workspaceShow, workspaceRename, workspaceDisable, workspaceEnable, workspaceDelete)
+}
+
+type inWorkspace struct {
+	Workspace string `json:"workspace,omitzero"`
+}
+
+// workspaceRecord is the input of an admin's operations, and ownedWorkspace that of an owner's.
+type (
+	workspaceRecord struct {
+		Record iam.WorkspaceFields `json:"workspace_record"`
+	}
+	ownedWorkspace struct {
+		ID   string `json:"workspace_id"`
+		Name string `json:"name,omitzero"`
+	}
+)
+
+type workspaceReply struct {
+	Workspace iam.Workspace `json:"workspace"`
+}
+
+func (c *cli) showWorkspaces(all ...iam.Workspace) {
+	showRows(c, "ID,NAME,STATE,CREATED,OWNER", all, func(w iam.Workspace) []string {
+		return []string{w.ID, w.Name, pickWord(w.Enabled, "enabled", "disabled"), when(w.Created), w.Owner}
+	})
+}
+
+func workspaceCreate(c *cli) *cobra.Command {
+	cmd := newVerb("create ID", "Make a workspace that you own, with one shared library, unless you have it")
+	cmd.Example = `  colophon workspace create research --name "Research group"`
+	name := cmd.Flags().String("name", "", "its name, and its library's (default: the id)")
+	return c.adminVerb(cmd, func(r adminRun) error {
+		return showCall(r, "create-owned-workspace", ownedWorkspace{r.args[0], *name}, func(w iam.OwnedWorkspace) {
+			c.say("The workspace %s (%s) has the shared library %s.", w.WorkspaceID, w.Name, w.LibraryUID)
+			r.next("To let a user in", "library add-member %s USER", w.LibraryUID)
+			r.next("To let a team of agents in", "team create NAME --workspace %s", w.WorkspaceID)
+		})
+	})
+}
+
+func workspaceList(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("list", "List your workspaces; for an admin, all"), func(r adminRun) error {
+		return showCall(r, "list-my-workspaces", nil, func(out struct {
+			Workspaces []iam.Workspace `json:"workspaces"`
+		}) {
+			c.showWorkspaces(out.Workspaces...)
+		})
+	})
+}
+
+func workspaceShow(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("show ID", "Show a workspace (admins)"), func(r adminRun) error {
+		return showCall(r, "get-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
+			c.showWorkspaces(out.Workspace)
+		})
+	})
+}
+
+func workspaceRename(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("rename ID NAME", "Rename a workspace that you own; for an admin, any"), func(r adminRun) error {
+		renamed := ownedWorkspace{r.args[0], r.args[1]}
+		_, err := operator.Call[struct{}](r.ctx, r.op, "rename-owned-workspace", renamed)
+		if fault.Is(err, fault.NotFound) {
+			_, err = operator.Call[struct{}](r.ctx, r.op, "update-workspace", workspaceRecord{iam.WorkspaceFields{ID: renamed.ID, Name: &renamed.Name}})
+		}
+		if err != nil {
+			return err
+		}
+		return c.show(renamed, func() { c.say("The workspace %s is now called %s.", renamed.ID, renamed.Name) })
+	})
+}
+
+func workspaceDisable(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("disable ID", "Lock a workspace's users out, and put its libraries out of reach"), func(r adminRun) error {
+		return showCall(r, "disable-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
+			c.say("Disabled the workspace %s. Nothing in it is erased.", out.Workspace.ID)
+			r.next("To undo this", "workspace enable %s", out.Workspace.ID)
+		})
+	})
+}
+
+func workspaceEnable(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("enable ID", "Enable a workspace again"), func(r adminRun) error {
+		return showCall(r, "update-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0], Enabled: new(true)}}, func(out workspaceReply) {
+			c.say("Enabled the workspace %s.", out.Workspace.ID)
+		})
+	})
+}
+
+func workspaceDelete(c *cli) *cobra.Command {
+	cmd := newVerb("delete ID", "Delete a workspace that you own, and erase its libraries")
+	confirm := c.confirm(cmd)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		// Deleting someone else's workspace does nothing, and says nothing.
+		in := ownedWorkspace{ID: r.args[0]}
+		if _, err := operator.Call[struct{}](r.ctx, r.op, "get-owned-workspace", in); fault.Is(err, fault.NotFound) {
+			return fault.From(err).WithHint("Only its owner can delete a workspace. An admin can disable it.")
+		} else if err != nil {
+			return err
+		}
+		if err := confirm("delete the workspace %s and erase its libraries", in.ID); err != nil {
+			return err
+		}
+		return showCall(r, "delete-owned-workspace", in, func(struct{}) { c.say("Deleted the workspace %s.", in.ID) })
+	})
+}

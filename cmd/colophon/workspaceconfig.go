@@ -1,0 +1,139 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json/jsontext"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/wsconfig"
+)
+
+func init() { register("workspace", workspaceConfig, workspacePolicy) }
+
+const whichWorkspace = "`id` of the workspace; by default your own"
+
+// configRequest is the input of every config operation.
+type configRequest struct {
+	Workspace string           `json:"workspace,omitzero"`
+	Type      string           `json:"type,omitzero"`
+	Keys      []wsconfig.Key   `json:"keys,omitzero"`
+	Values    []wsconfig.Value `json:"values,omitzero"`
+}
+
+func workspaceConfig(c *cli) *cobra.Command {
+	cmd := &cobra.Command{Use: "config", Short: "Read and change a workspace's config", RunE: needsVerb}
+	cmd.AddCommand(configGet(c), configPut(c), configList(c), configDelete(c))
+	return cmd
+}
+
+func configGet(c *cli) *cobra.Command {
+	cmd := newVerb("get TYPE KEY", "Print a value, as JSON")
+	workspace := c.workspaceOption(cmd, whichWorkspace)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		in := configRequest{Workspace: workspace(), Keys: []wsconfig.Key{{Type: r.args[0], Key: r.args[1]}}}
+		out, err := operator.Call[configRequest](r.ctx, r.op, "get-config", in)
+		if err != nil {
+			return err
+		}
+		if len(out.Values) == 0 {
+			return fault.New(fault.NotFound, "%s is not set", fault.Quote(r.args[1])).
+				WithHint("To see the keys: %s", commandLine("workspace config list %s", r.args[0]))
+		}
+		return c.show(out, func() { c.say("%s", out.Values[0].Value) })
+	})
+}
+
+func configPut(c *cli) *cobra.Command {
+	cmd := newVerb("put TYPE KEY [JSON]", "Set a value")
+	cmd.Example = `  colophon workspace config put attribution policy '{"min_tier": "software"}' -w research`
+	workspace := c.workspaceOption(cmd, whichWorkspace)
+	file := cmd.Flags().String("file", "", "read the value from this `file`, or - for stdin")
+	isText := cmd.Flags().Bool("text", false, "store the value as a string, instead of reading it as JSON")
+	return c.adminVerb(cmd, func(r adminRun) (err error) {
+		var given string
+		switch {
+		case (len(r.args) == 3) == (*file != ""):
+			return fault.Invalid("give the value as an argument or with --file")
+		case *file == "":
+			given = r.args[2]
+		default:
+			if given, err = c.readInput(r.ctx, *file); err != nil {
+				return err
+			}
+		}
+		value := jsontext.Value(given)
+		if *isText {
+			value, err = jsontext.AppendQuote(nil, given)
+		} else {
+			err = value.Compact()
+		}
+		if err != nil {
+			return fault.Invalid("the value is not JSON: %s", strings.TrimPrefix(err.Error(), "jsontext: ")).WithHint("To store it as a string, add --text.")
+		}
+		in := configRequest{Workspace: workspace(), Values: []wsconfig.Value{{Type: r.args[0], Key: r.args[1], Value: value}}}
+		return showCall(r, "put-config", in, func(struct{}) { c.say("Set %s %s. It holds from the next request.", r.args[0], r.args[1]) })
+	})
+}
+
+func configList(c *cli) *cobra.Command {
+	cmd := newVerb("list TYPE", "List the keys of one type")
+	workspace := c.workspaceOption(cmd, whichWorkspace)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		return showCall(r, "list-config", configRequest{Workspace: workspace(), Type: r.args[0]}, func(out struct {
+			Keys []string `json:"keys"`
+		}) {
+			for _, key := range out.Keys {
+				c.say("%s", key)
+			}
+			if len(out.Keys) == 0 {
+				r.next("There are none. To set one", "workspace config put %s KEY JSON", r.args[0])
+			}
+		})
+	})
+}
+
+func configDelete(c *cli) *cobra.Command {
+	cmd := newVerb("delete TYPE KEY...", "Remove values")
+	workspace := c.workspaceOption(cmd, whichWorkspace)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		in := configRequest{Workspace: workspace()}
+		for _, key := range r.args[1:] {
+			in.Keys = append(in.Keys, wsconfig.Key{Type: r.args[0], Key: key})
+		}
+		return showCall(r, "delete-config", in, func(struct{}) { c.say("No longer set: %s.", strings.Join(r.args[1:], ", ")) })
+	})
+}
+
+func workspacePolicy(c *cli) *cobra.Command {
+	cmd := newVerb("policy", "Show the attribution policy of the server, of a workspace, and in force")
+	workspace := c.workspaceOption(cmd, whichWorkspace)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		return showCall(r, "get-policy", inWorkspace{workspace()}, func(out struct {
+			Server    attribution.Policy `json:"server"`
+			Workspace attribution.Policy `json:"workspace"`
+			InForce   attribution.Policy `json:"in_force"`
+		}) {
+			c.table([][]string{{"Server", policyInWords(out.Server)}, {"Workspace", policyInWords(out.Workspace)}, {"In force", policyInWords(out.InForce)}})
+			r.next("To tighten it", "workspace config put attribution policy %s -w %s", `{"anonymous_writes": "reject"}`, cmp.Or(workspace(), "ID"))
+		})
+	})
+}
+
+func policyInWords(p attribution.Policy) string {
+	words := fmt.Sprintf("anonymous writes: %s", cmp.Or(p.AnonymousWrites, "allow"))
+	for _, path := range slices.Sorted(maps.Keys(p.PerPath)) {
+		words += fmt.Sprintf(", %s: %s", path, p.PerPath[path])
+	}
+	if p.MinTier != "" {
+		words += fmt.Sprintf("; lowest tier: %s", p.MinTier)
+	}
+	return words
+}
