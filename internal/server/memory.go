@@ -1,5 +1,14 @@
 package server
 
-import "context"
+import (
+	"context"
 
-func (a *App) openMemory(context.Context) error { return nil }
+	"github.com/colophon-mcp/colophon/internal/memory"
+)
+
+func (a *App) openMemory(context.Context) error {
+	a.Memory = memory.New(a.DB, a.Vault, a.Now, memory.Limits{
+		Entities: a.Limits.Entities, EntityBytes: a.Limits.RequestBytes, GraphDepth: a.Limits.GraphDepth, PageRows: a.Limits.PageRows,
+	})
+	return nil
+}

@@ -1,0 +1,205 @@
+package memory
+
+import (
+	"context"
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/page"
+	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+// Observation is one thing that one writer said of an entity.
+type Observation struct {
+	ObservationID string         `json:"observation_id"`
+	EntityID      string         `json:"entity_id"`
+	EntityType    string         `json:"entity_type"`
+	Kind          Kind           `json:"kind" jsonschema:"observation, correction, deletion or restoration."`
+	Fields        Fields         `json:"fields"`
+	SourceID      string         `json:"source_id,omitzero"`
+	ObservedAt    time.Time      `json:"observed_at"`
+	Imported      jsontext.Value `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
+	ledger.Author
+	Origin
+}
+
+// observed is an observation and its place in the ledger.
+type observed struct {
+	Observation
+	library, writer string
+	seq, ordinal    int64
+	rank, size      int
+}
+
+func (o observed) fact(rank int) fact {
+	return fact{id: o.ObservationID, writer: o.writer, kind: o.Kind, fields: o.Fields, seq: o.seq, rank: rank, at: o.ObservedAt}
+}
+
+var errEnough = errors.New("enough rows")
+
+// eachObservation calls fn, until it returns false, for the observations that have not been erased. rest is the query's end.
+func (k Keyed) eachObservation(ctx context.Context, q store.Querier, fn func(observed) bool, rest string, args ...any) error {
+	err := store.Each(ctx, q, func(s store.Scanner) error {
+		var o observed
+		var sealed []byte
+		err := s.Scan(o.Author.Fields(&o.ObservationID, &o.EntityID, &o.EntityType, &o.Kind, &o.SourceID, &sealed,
+			&o.library, &o.seq, &o.ordinal, &o.writer, &o.rank)...)
+		if err != nil {
+			return err
+		}
+		body, err := openBody[ObservationBody](k, "observations", o.ObservationID, sealed)
+		if err != nil {
+			return err
+		}
+		if o.Fields, o.Imported, o.ObservedAt, o.size = body.Fields, body.Imported, o.Attribution.AttributedAt, len(sealed); !fn(o) {
+			return errEnough
+		}
+		return nil
+	}, `SELECT o.id, o.entity_id, o.entity_type, o.kind, o.source_id, o.body_content, o.library_id, o.seq, o.ordinal, w.writer, w.tier_rank, `+
+		ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.body_content IS NOT NULL AND `+rest, args...)
+	if errors.Is(err, errEnough) {
+		return nil
+	}
+	return err
+}
+
+func openBody[T any](k Keyed, table, id string, sealed []byte) (body T, err error) {
+	plain, err := ledger.OpenBody(k.Vault, table, id, sealed)
+	if err == nil {
+		err = json.Unmarshal(plain, &body)
+	}
+	return body, err
+}
+
+// ObservationsInput is the input of list_observations.
+type ObservationsInput struct {
+	EntityID string `json:"entity_id"`
+	page.Request
+	Read
+}
+
+// Observations is the result of list_observations.
+type Observations struct {
+	Observations []Observation `json:"observations"`
+	NextCursor   string        `json:"next_cursor,omitzero"`
+	Noted
+}
+
+// ListObservations lists an entity's history, newest first.
+func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in ObservationsInput) (out Observations, err error) {
+	e, err := s.see(ctx, s.db, scope, in.Read, in.EntityID)
+	if err != nil {
+		return out, err
+	}
+	// The cursor is an id. A place in the ledger would tell how much else was written.
+	after, err := page.After(in.Request, "")
+	seq, ordinal := int64(math.MaxInt64), int64(0)
+	if err == nil && after != "" {
+		err = s.db.Row(ctx, `SELECT seq, ordinal FROM observations WHERE id = ? AND entity_id = ?`, after, e.id).Scan(&seq, &ordinal)
+	}
+	if err != nil {
+		return out, store.OrMissing(err, errCursor)
+	}
+	size := 0
+	err = s.eachObservation(ctx, s.db, func(o observed) bool {
+		if n := len(out.Observations); n == in.Size() || n > 0 && size+o.size > pageBytes {
+			out.NextCursor = page.Cursor(out.Observations[n-1].ObservationID)
+			return false
+		}
+		out.Observations, size = append(out.Observations, o.Observation), size+o.size
+		return true
+	}, `o.entity_id = ? AND o.seq > ? AND (o.seq, o.ordinal) < (?, ?) AND w.tier_rank >= ? AND `+Shown("o")+
+		` ORDER BY o.seq DESC, o.ordinal DESC LIMIT ?`, e.id, e.since, seq, ordinal, in.MinTier.Rank(), in.Size()+1)
+	return out, err
+}
+
+var errCursor = fault.Invalid("cursor is not one that this list returned").WithHint("Pass next_cursor unchanged, or leave cursor out to start again.")
+
+// ProvenanceInput is the input of retrieve_field_provenance.
+type ProvenanceInput struct {
+	EntityID string `json:"entity_id"`
+	Field    string `json:"field"`
+	Read
+}
+
+// Provenance is the result of retrieve_field_provenance. Its Author wrote the value.
+type Provenance struct {
+	EntityID       string          `json:"entity_id"`
+	Field          string          `json:"field"`
+	Value          jsontext.Value  `json:"value" jsonschema:"null if a correction removed the field."`
+	ObservationID  string          `json:"observation_id"`
+	Observation    Observation     `json:"observation"`
+	SourceRecord   *Source         `json:"source,omitzero" jsonschema:"What the value came in with."`
+	Interpretation *Interpretation `json:"interpretation,omitzero" jsonschema:"Set if the writer derived the value from that source."`
+	ledger.Author
+	Origin
+	Noted
+}
+
+// Source is something that came in: a store call, an import or a document.
+type Source struct {
+	SourceID string `json:"source_id"`
+	Kind     string `json:"kind"`
+	ledger.Author
+}
+
+// Interpretation records that an agent derived entities from an earlier source.
+type Interpretation struct {
+	InterpretationID string `json:"interpretation_id"`
+	SourceID         string `json:"source_id"`
+	ledger.Author
+}
+
+// Provenance traces one field to its observation, source and writer.
+func (s *Service) Provenance(ctx context.Context, scope iam.Scope, in ProvenanceInput) (out Provenance, err error) {
+	err = s.db.View(ctx, func(q store.Querier) error {
+		e, err := s.see(ctx, q, scope, in.Read, in.EntityID)
+		if err != nil {
+			return err
+		}
+		c, ok := e.Cells[in.Field]
+		if !ok {
+			return errNoField(in.Field, slices.Sorted(maps.Keys(e.fields())))
+		}
+		var o observed
+		if err := s.eachObservation(ctx, q, func(found observed) bool { o = found; return false }, `o.id = ?`, c.Observation); err != nil {
+			return err
+		}
+		out = Provenance{EntityID: e.id, Field: in.Field, Value: c.Value, ObservationID: c.Observation, Observation: o.Observation, Author: o.Author}
+		return out.trace(ctx, q, o, in.MinTier.Rank())
+	})
+	return out, err
+}
+
+func (p *Provenance) trace(ctx context.Context, q store.Querier, o observed, rank int) error {
+	source := Source{SourceID: o.SourceID}
+	err := q.Row(ctx, `SELECT s.kind, `+ledger.AuthorColumns+` FROM sources s`+ledger.JoinEntry("s")+
+		`WHERE s.id = ? AND w.tier_rank >= ? AND `+Shown("s"), o.SourceID, rank).Scan(source.Fields(&source.Kind)...)
+	if err == nil {
+		p.SourceRecord = &source
+	} else if !errors.Is(err, store.ErrNoRow) {
+		return err
+	}
+	id, err := store.Value[string](q.Row(ctx, `SELECT id FROM interpretations WHERE library_id = ? AND seq = ?`, o.library, o.seq))
+	if err == nil {
+		p.Interpretation = &Interpretation{id, o.SourceID, o.Author}
+	}
+	return store.OrMissing(err, nil)
+}
+
+func errNoField(name string, fields []string) error {
+	err := fault.New(fault.NotFound, "the entity has no field %s", fault.Quote(name))
+	if meant := text.Suggest(name, fields); meant != "" {
+		return err.WithHint("Did you mean %s?", fault.Quote(meant))
+	}
+	return err.WithHint("retrieve_entity_snapshot shows its fields.")
+}

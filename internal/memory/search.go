@@ -1,0 +1,136 @@
+package memory
+
+import (
+	"context"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/page"
+	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+const (
+	snippetRunes = 240
+	// maxQueryBytes is far more than the terms that a query keeps take up.
+	maxQueryBytes = 16 << 10
+	maxOffset     = 100_000
+)
+
+// SearchInput is the input of search.
+type SearchInput struct {
+	Query string `json:"query" jsonschema:"Words, a name or a question, in any language. There are no operators."`
+	Filter
+	page.Request
+	Read
+}
+
+// Result is an entity, or a chunk of a document, that a search found.
+type Result struct {
+	Kind       string  `json:"kind" jsonschema:"entity or chunk."`
+	EntityID   string  `json:"entity_id,omitzero"`
+	EntityType string  `json:"entity_type,omitzero"`
+	ChunkID    string  `json:"chunk_id,omitzero"`
+	ItemID     string  `json:"item_id,omitzero"`
+	SourceID   string  `json:"source_id,omitzero"`
+	SourceRef  string  `json:"source_ref,omitzero"`
+	Title      string  `json:"title,omitzero"`
+	Snippet    string  `json:"snippet"`
+	Score      float64 `json:"score" jsonschema:"Higher is better, within one search."`
+	Library    string  `json:"library"`
+	ledger.Author
+	Origin
+}
+
+// Results is the result of search.
+type Results struct {
+	Results    []Result `json:"results"`
+	NextCursor string   `json:"next_cursor,omitzero"`
+	Noted
+}
+
+// Search ranks the entities and document chunks that have any of the query's words.
+func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (out Results, err error) {
+	if err := in.CheckSource(); err != nil || strings.TrimSpace(in.Query) == "" {
+		return out, err
+	}
+	query := search.Query{Scope: scope, Text: in.Query, Rank: in.MinTier.Rank()}
+	out.NextCursor, err = s.find(ctx, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (int, error) {
+		terms, byKind := text.Query(in.Query), map[string][]string{}
+		for _, hit := range hits {
+			byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
+		}
+		shown := make(map[string]Result, len(hits))
+		for _, subject := range subjects {
+			err := subject.Show(ctx, q, s.Keyed, byKind[subject.Kind], func(id string, r Result, body string) {
+				r.Kind, r.Snippet = subject.Kind, text.Snippet(body, terms, snippetRunes)
+				r.Title = text.Snippet(r.Title, terms, snippetRunes)
+				shown[id] = r
+			})
+			if err != nil {
+				return 0, err
+			}
+		}
+		for _, hit := range hits {
+			if r, ok := shown[hit.ID]; ok {
+				r.Score = hit.Score
+				out.Results = append(out.Results, r)
+			}
+		}
+		return len(hits), nil
+	})
+	return out, err
+}
+
+func showEntities(ctx context.Context, q store.Querier, k Keyed, ids []string, show func(id string, r Result, body string)) error {
+	return k.eachSnapshot(ctx, q, ids, func(i int, e seen) bool {
+		r := Result{EntityID: e.id, EntityType: e.entityType, Title: e.name(), Library: e.library, Author: e.author}
+		body := e.fields().prose()
+		if body == "" {
+			body = r.Title
+		}
+		show(ids[i], r, body)
+		return true
+	})
+}
+
+// find gives a page of hits to use, which says how many it took, and returns the next cursor.
+func (s *Service) find(ctx context.Context, query search.Query, filter Filter, paging page.Request,
+	use func(q store.Querier, hits []search.Hit) (int, error),
+) (next string, err error) {
+	if len(query.Text) > maxQueryBytes {
+		return "", fault.New(fault.TooLarge, "the query is longer than the limit of %d bytes", maxQueryBytes).WithHint("Search for the words that matter.")
+	}
+	if query.Offset, err = page.After(paging, 0); err != nil || query.Offset < 0 || query.Offset > maxOffset {
+		return "", errCursor
+	}
+	query.Type, query.Limit = NormalType(filter.EntityType), paging.Size()+1
+	err = s.db.View(ctx, func(q store.Querier) (err error) {
+		if filter.Writer != "" {
+			if query.Writers, err = filter.Writer.resolve(ctx, q, query.Scope); err != nil {
+				return err
+			}
+		}
+		hits, err := s.Index.Find(ctx, q, query)
+		if err != nil {
+			return err
+		}
+		used, err := use(q, hits[:min(len(hits), paging.Size())])
+		if used < len(hits) && query.Offset+used <= maxOffset {
+			next = page.Cursor(query.Offset + used)
+		}
+		return err
+	})
+	return next, err
+}
+
+func hitIDs(hits []search.Hit) []string {
+	ids := make([]string, len(hits))
+	for i, hit := range hits {
+		ids[i] = hit.ID
+	}
+	return ids
+}
