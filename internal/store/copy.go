@@ -8,11 +8,16 @@ import (
 	"strings"
 )
 
-// Copy replaces the rows of every table with those of another database of the
-// same format. A table or column that only one of the two has belongs to its
-// search index, and is left for the caller to fill.
+// Copy replaces the rows of every table with those of a database of the same
+// format and the other dialect. The tables named search_… differ between the
+// two, and are left for the caller to fill.
 func (tx *Tx) Copy(ctx context.Context, from Querier) error {
-	tables, err := commonTables(ctx, tx, from)
+	// PostgreSQL's schema may hold someone else's tables too.
+	ours := from
+	if from.Postgres() {
+		ours = tx
+	}
+	tables, err := copiedTables(ctx, ours)
 	if err != nil {
 		return err
 	}
@@ -40,15 +45,11 @@ type table struct {
 	columns []string
 }
 
-// commonTables lists tables in the order they were made, so each follows those it refers to.
-func commonTables(ctx context.Context, to, from Querier) (tables []table, err error) {
-	ours, err := Columns(ctx, to)
-	if err != nil {
-		return nil, err
-	}
-	theirs, err := Columns(ctx, from)
-	for _, c := range ours {
-		if !slices.Contains(theirs, c) {
+// copiedTables lists tables in the order they were made, so each follows those it refers to.
+func copiedTables(ctx context.Context, q Querier) (tables []table, err error) {
+	columns, err := Columns(ctx, q)
+	for _, c := range columns {
+		if strings.HasPrefix(c.Table, "search_") {
 			continue
 		}
 		if len(tables) == 0 || tables[len(tables)-1].name != c.Table {
