@@ -27,7 +27,7 @@ func (a *App) Welcome(ctx context.Context) (string, error) {
 	line("%s\n", signIn)
 	line("To connect Cursor, put this in ~/.cursor/mcp.json, and approve in the browser:\n")
 	line("%s", clientconfig.Cursor.Snippet(clientconfig.Options{URL: url}))
-	line("For another client: colophon connect %s", strings.Join(clientconfig.Names(), " | "))
+	line("For %s:\n\n  colophon connect CLIENT --url %s --write", strings.Join(clientconfig.Names(), ", "), url)
 	if strings.HasPrefix(url, "http:") && !config.IsLoopback(a.Config.Network.Listen) {
 		line("\nWarning: other machines can reach this server over plain HTTP. Use HTTPS, and set COLOPHON_HOST_URL.")
 	}

@@ -49,6 +49,7 @@ func (s *Server) startProcess() {
 	cmd := Command(s.t, s.Env, "serve")
 	cmd.Stdout, cmd.Stderr = &s.output, &s.output
 	s.must(cmd.Start())
+	s.PID = cmd.Process.Pid
 	done := make(chan error, 1)
 	go func() { done <- cmd.Wait() }()
 	s.stop = func(kill bool) {

@@ -35,6 +35,8 @@ type Server struct {
 	Env []string
 	// App is nil for a server in a process of its own.
 	App *server.App
+	// PID is set only for a server in a process of its own.
+	PID int
 
 	t      testing.TB
 	output output
