@@ -73,3 +73,8 @@ func shorten(text string, limit int) string {
 	}
 	return text
 }
+
+// leadsToApproval reports whether a return path belongs to the authorization server.
+func leadsToApproval(path string) bool {
+	return strings.HasPrefix(path, "/mcp/oauth/") || strings.HasPrefix(path, "/authorize")
+}

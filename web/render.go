@@ -42,7 +42,11 @@ type frame struct {
 
 	Host, Path, CSRF string
 	now              time.Time
+	request          *http.Request
 }
+
+// Sent is a value of the form that was just refused, so that it need not be typed again.
+func (f frame) Sent(name string) string { return f.request.PostForm.Get(name) }
 
 type menuItem struct {
 	Heading, Text, Path, Icon string
@@ -57,18 +61,19 @@ func (h *Handler) render(w http.ResponseWriter, r *http.Request, status int, v v
 		layout = "solo"
 		browser.SetHandoffHeaders(w.Header())
 	}
-	f.Host, f.Path, f.now = h.public.Host, r.URL.Path, h.now()
+	f.Host, f.Path, f.now = h.public.Host, r.URL.Path, h.Now()
+	f.request = r
 
 	var page bytes.Buffer
 	t, err := v()
 	if err == nil {
-		f.CSRF, err = h.jar.CSRFToken(w, r)
+		f.CSRF, err = h.Jar.CSRFToken(w, r)
 	}
 	if err == nil {
 		err = t.ExecuteTemplate(&page, layout, f)
 	}
 	if err != nil {
-		h.log.ErrorContext(r.Context(), "cannot render a page", "route", r.Pattern, "error", err)
+		h.Log.ErrorContext(r.Context(), "cannot render a page", "route", r.Pattern, "error", err)
 		http.Error(w, "This page could not be shown. The server's log says why.", http.StatusInternalServerError)
 		return
 	}

@@ -16,23 +16,32 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/tools"
 )
 
 // Config is what a [Handler] needs.
 type Config struct {
 	// PublicURL is where people reach the server.
 	PublicURL string
-	Jar       *browser.Jar
-	Log       *slog.Logger
-	Now       func() time.Time
+	// KeyFile is where the root key is kept, or "" if it comes from a mnemonic.
+	KeyFile string
+	// Upstream names the provider that people can sign in through, if there is one.
+	Upstream string
+	// Dev shows the console to a browser that has not signed in, as the development user.
+	Dev bool
+
+	IAM   *iam.Service
+	Tools *tools.Registry
+	Jar   *browser.Jar
+	Log   *slog.Logger
+	Now   func() time.Time
 }
 
 // A Handler serves the pages. It also shows pages for the authorization server.
 type Handler struct {
+	Config
 	public *url.URL
-	jar    *browser.Jar
-	log    *slog.Logger
-	now    func() time.Time
 }
 
 // New returns a Handler. Call [Handler.Mount] to serve it.
@@ -41,10 +50,31 @@ func New(cfg Config) (*Handler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("public URL: %w", err)
 	}
-	return &Handler{public: public, jar: cfg.Jar, log: cfg.Log, now: cfg.Now}, nil
+	return &Handler{cfg, public}, nil
 }
 
 // Mount adds the pages' routes to mux.
 func (h *Handler) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("GET /assets/{name}", serveAsset)
+	for _, path := range []string{browser.SignInPath, passwordSignInPath} {
+		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) { h.signInPage(w, r, nil) })
+		mux.Handle("POST "+path, h.form(h.signIn))
+	}
+	mux.Handle("POST /sign-out", h.form(h.signOut))
+	mux.HandleFunc("GET /setup", func(w http.ResponseWriter, r *http.Request) { h.setupPage(w, r, nil) })
+	mux.Handle("POST /setup", h.form(h.setUp))
+	for _, route := range consoleRoutes() {
+		h.mount(mux, route)
+	}
+}
+
+// form lets through only a form that one of our pages gave to this browser.
+func (h *Handler) form(next http.HandlerFunc) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := h.Jar.CheckForm(w, r); err != nil {
+			h.Message(w, r, browser.FormRefused(err))
+			return
+		}
+		next(w, r)
+	})
 }

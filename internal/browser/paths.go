@@ -10,7 +10,9 @@ const (
 	SignInPath = "/mcp/oauth/key-auth"
 	// UpstreamPath starts sign-in at the upstream provider, on GET.
 	UpstreamPath = "/mcp/oauth/upstream"
-	// ReturnField is the parameter of both that says where to go afterwards.
+	// PasswordPath is where a user replaces a temporary password.
+	PasswordPath = "/profile/password/"
+	// ReturnField is the parameter of each that says where to go afterwards.
 	ReturnField = "next"
 )
 
@@ -20,6 +22,9 @@ func SignInURL(returnTo string) string { return withReturn(SignInPath, returnTo)
 
 // UpstreamURL returns the start of an upstream sign-in that leads on to returnTo.
 func UpstreamURL(returnTo string) string { return withReturn(UpstreamPath, returnTo) }
+
+// PasswordURL returns the page that replaces a temporary password and leads on to returnTo.
+func PasswordURL(returnTo string) string { return withReturn(PasswordPath, returnTo) }
 
 func withReturn(path, returnTo string) string {
 	if returnTo = ReturnPath(returnTo); returnTo == "/" {

@@ -9,7 +9,10 @@ import (
 func (a *App) openWeb(context.Context) error { return nil }
 
 func (a *App) mountWeb(r *routes) error {
-	pages, err := web.New(web.Config{PublicURL: a.PublicURL(), Jar: r.jar, Log: a.Log, Now: a.Now})
+	pages, err := web.New(web.Config{
+		PublicURL: a.PublicURL(), KeyFile: a.Config.KeySource().Path(), Dev: a.Config.Access.Dev,
+		IAM: a.IAM, Tools: a.Tools, Jar: r.jar, Log: a.Log, Now: a.Now,
+	})
 	if err != nil {
 		return err
 	}
