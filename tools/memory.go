@@ -139,6 +139,28 @@ func (r *Registry) declareMemoryManagement() {
 	}, stamped(m.Restore))
 
 	declare(r, Operation{
+		Name: "erase-entity", need: writes, paths: changePaths, Destructive: true,
+		Description: "Destroy an entity's content for good: its history, name, dates and relationships, and the signed requests that held them.",
+	}, stamped(m.Erase))
+
+	declare(r, Operation{
+		Name: "preview-quarantine", need: writes, ReadOnly: true, Description: "Count what quarantine would hide, and show some of the entities.",
+	}, scoped(m.PreviewQuarantine))
+
+	declare(r, Operation{
+		Name: "quarantine", need: writes, paths: changePaths,
+		Description: "Hide all that an agent, connection or client has written so far, as if it had never written. It does not stop further writes.",
+	}, stamped(m.Quarantine))
+
+	declare(r, Operation{
+		Name: "undo-quarantine", need: writes, paths: changePaths, Description: "Show again what a quarantine hid.",
+	}, stamped(m.UndoQuarantine))
+
+	declare(r, Operation{
+		Name: "list-quarantines", need: reads, ReadOnly: true, Description: "List the quarantines, undone ones too, newest first.",
+	}, scoped(m.Quarantines))
+
+	declare(r, Operation{
 		Name: "get-write-stats", need: reads, ReadOnly: true, Description: "Count the writes of each day by tier, and list the busiest writers.",
 	}, scoped(m.Stats))
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/keys"
 	"github.com/colophon-mcp/colophon/internal/replay"
 	"github.com/colophon-mcp/colophon/internal/store"
@@ -23,7 +24,10 @@ const (
 
 const secondsPerDay = 24 * 60 * 60
 
-var allowInvalidUTF8 = jsontext.AllowInvalidUTF8(true)
+var (
+	allowInvalidUTF8 = jsontext.AllowInvalidUTF8(true)
+	errNoLibrary     = fault.Missing("library")
+)
 
 // Draft is an entry that has yet to join its chain.
 type Draft struct {
@@ -85,10 +89,11 @@ func (d *Draft) Begin(ctx context.Context, tx *store.Tx) error {
 	if err := Lock(ctx, tx, d.Library); err != nil {
 		return err
 	}
-	d.Seq, d.previous = 0, nil
-	err := tx.Row(ctx, `SELECT seq, hash FROM ledger_entries WHERE library_id = ? ORDER BY seq DESC LIMIT 1`, d.Library).Scan(&d.Seq, &d.previous)
-	d.Seq++
-	return store.OrMissing(err, nil)
+	// A write that was let in just before its library was deleted must not outlast the erasure.
+	err := tx.Row(ctx, `SELECT COALESCE(w.seq, 0) + 1, w.hash FROM libraries l
+		LEFT JOIN ledger_entries w ON w.library_id = l.id AND w.seq = (SELECT MAX(seq) FROM ledger_entries WHERE library_id = l.id)
+		WHERE l.id = ? AND l.deleted_at IS NULL`, d.Library).Scan(&d.Seq, &d.previous)
+	return store.OrMissing(err, errNoLibrary)
 }
 
 // Append inserts the rows, the evidence of a signed write, and the entry that commits to them.

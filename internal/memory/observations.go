@@ -109,6 +109,8 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 	if err != nil {
 		return out, store.OrMissing(err, errCursor)
 	}
+	// A deletion from before the first write that this reader sees was of nothing, to them.
+	const counts = `o.seq > ? AND w.tier_rank >= ? AND (w.at >= ? OR o.kind IN ('` + string(Observed) + `', '` + string(Corrected) + `')) AND `
 	size := 0
 	err = s.eachObservation(ctx, s.db, func(o observed) bool {
 		if n := len(out.Observations); n == in.Size() || n > 0 && size+o.size > pageBytes {
@@ -117,8 +119,8 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 		}
 		out.Observations, size = append(out.Observations, o.Observation), size+o.size
 		return true
-	}, `o.entity_id = ? AND o.seq > ? AND (o.seq, o.ordinal) < (?, ?) AND w.tier_rank >= ? AND `+Shown("o")+
-		` ORDER BY o.seq DESC, o.ordinal DESC LIMIT ?`, e.id, e.since, seq, ordinal, in.MinTier.Rank(), in.Size()+1)
+	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+Shown("o")+
+		` ORDER BY o.seq DESC, o.ordinal DESC LIMIT ?`, e.id, seq, ordinal, e.since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
 	return out, err
 }
 

@@ -110,8 +110,8 @@ type keyedRow struct {
 	sealed      []byte
 }
 
-// eachKeyed runs a query that starts after an id, its last argument, again and again, so that fn may use the database.
-func eachKeyed(ctx context.Context, q store.Querier, query string, fn func(keyedRow) error, args ...any) error {
+// eachKeyed runs a query that starts after an id, its only argument, again and again, so that fn may use the database.
+func eachKeyed(ctx context.Context, q store.Querier, query string, fn func(keyedRow) error) error {
 	for after := ""; ; {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -119,7 +119,7 @@ func eachKeyed(ctx context.Context, q store.Querier, query string, fn func(keyed
 		rows, err := store.All(ctx, q, func(s store.Scanner) (r keyedRow, err error) {
 			err = s.Scan(&r.id, &r.library, &r.sealed)
 			return r, err
-		}, query+` LIMIT ?`, append(args[:len(args):len(args)], after, batchSize)...)
+		}, query+` LIMIT ?`, after, batchSize)
 		if err != nil || len(rows) == 0 {
 			return err
 		}

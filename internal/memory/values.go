@@ -17,6 +17,8 @@ import (
 const (
 	maxFields     = 10_000
 	maxFieldRunes = 200
+	longestDate   = 48
+	secondsPerDay = 24 * 60 * 60
 )
 
 // NormalType is the one spelling of an entity type: "Meeting Note" and "meeting-note" are meeting_note.
@@ -83,7 +85,8 @@ func (f Fields) dates() (names []string) {
 }
 
 func dateOf(v jsontext.Value) (time.Time, bool) {
-	const longest = 64
+	// No date is this long, even with every character escaped.
+	const longest = 6*longestDate + 2
 	if len(v) > longest || v.Kind() != '"' {
 		return time.Time{}, false
 	}
@@ -94,6 +97,9 @@ var dateLayouts = []string{time.DateOnly, time.RFC3339, "2006-01-02T15:04:05", "
 
 // parseDate reads an ISO 8601 date or time. One without a zone is in UTC.
 func parseDate(s string) (time.Time, bool) {
+	if len(s) > longestDate {
+		return time.Time{}, false
+	}
 	if s = strings.TrimSpace(s); len(s) < len(time.DateOnly) || s[4] != '-' || s[7] != '-' {
 		return time.Time{}, false
 	}

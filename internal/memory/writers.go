@@ -14,6 +14,9 @@ import (
 	"github.com/colophon-mcp/colophon/internal/text"
 )
 
+// maxWriters bounds a list of writers, and a filter by them.
+const maxWriters = 1000
+
 // Writer picks writers: "agent:" and a key's thumbprint, "connection:" and its id,
 // "client:" and its name, or one writer_id. The prefix keeps a client from naming
 // itself after another's key.
@@ -37,6 +40,12 @@ func (w Writer) matcher() (func(WriterSummary) bool, error) {
 		WithHint("Use agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id from list-writers.")
 }
 
+// unique reports whether w names the same writer whoever the user is. Anyone can choose any name for a client or a connection.
+func (w Writer) unique() bool {
+	id := strings.ToLower(strings.TrimSpace(string(w)))
+	return strings.HasPrefix(id, "wr_") || strings.HasPrefix(id, "agent:")
+}
+
 // resolve returns the ids of the writers that w picks, by library.
 func (w Writer) resolve(ctx context.Context, q store.Querier, scope iam.Scope) (map[string][]string, error) {
 	picks, err := w.matcher()
@@ -53,6 +62,9 @@ func (w Writer) resolve(ctx context.Context, q store.Querier, scope iam.Scope) (
 			if picks(writer) {
 				ids[lib.UID] = append(ids[lib.UID], writer.WriterID)
 			}
+		}
+		if len(ids[lib.UID]) > maxWriters {
+			return nil, fault.New(fault.TooLarge, "that writer has used more than %d different stamps", maxWriters).WithHint("Filter by one writer_id.")
 		}
 	}
 	return ids, nil
@@ -130,7 +142,6 @@ type Writers struct {
 
 // Writers lists who has written in the scope, the last to write first.
 func (s *Service) Writers(ctx context.Context, scope iam.Scope, in WritersInput) (Writers, error) {
-	const most = 1000
 	all, err := s.summaries(ctx, scope, 0)
 	if err == nil && in.Writer != "" {
 		var picks func(WriterSummary) bool
@@ -141,7 +152,7 @@ func (s *Service) Writers(ctx context.Context, scope iam.Scope, in WritersInput)
 	slices.SortFunc(all, func(a, b WriterSummary) int {
 		return cmp.Or(b.LastAt.Compare(a.LastAt), strings.Compare(a.WriterID, b.WriterID))
 	})
-	return Writers{all[:min(len(all), most)], len(all) > most}, err
+	return Writers{all[:min(len(all), maxWriters)], len(all) > maxWriters}, err
 }
 
 // StatsInput is the input of get-write-stats.
@@ -181,14 +192,14 @@ func (c *TierCounts) add(rank int, writes int64) {
 
 // Stats counts the writes in the scope by day and tier.
 func (s *Service) Stats(ctx context.Context, scope iam.Scope, in StatsInput) (out Stats, err error) {
-	const day, longest, busiest = 24 * 60 * 60, 366, 10
+	const longest, busiest = 366, 10
 	days := int64(cmp.Or(in.Days, 30))
 	if days < 1 || days > longest {
 		return out, fault.Invalid("days must be between 1 and %d", longest)
 	}
-	first := s.now().Unix()/day - days + 1
+	first := s.now().Unix()/secondsPerDay - days + 1
 	for i := range days {
-		out.Days = append(out.Days, DayStats{Date: time.Unix((first+i)*day, 0).UTC().Format(time.DateOnly)})
+		out.Days = append(out.Days, DayStats{Date: time.Unix((first+i)*secondsPerDay, 0).UTC().Format(time.DateOnly)})
 	}
 	for _, lib := range whole(scope) {
 		err := store.Each(ctx, s.db, func(row store.Scanner) error {

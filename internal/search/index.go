@@ -140,6 +140,19 @@ func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string)
 	return tx.Do(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
 }
 
+// Holds reports whether an owner's entries are exactly these, in this order.
+func (x *Index) Holds(ctx context.Context, q store.Querier, library, owner string, entries []Prepared) (bool, error) {
+	stored, err := store.All(ctx, q, func(s store.Scanner) (p Prepared, err error) {
+		e := &p.entry
+		err = s.Scan(&e.ID, &e.Kind, &e.Type, &e.Low, &e.High, &e.At, &p.terms)
+		return p, err
+	}, `SELECT item_id, kind, entity_type, low, high, at, terms FROM search_entries WHERE library_id = ? AND owner_id = ? ORDER BY doc`, library, owner)
+	return slices.EqualFunc(stored, entries, func(p, q Prepared) bool {
+		a, b := p.entry, q.entry
+		return a.ID == b.ID && a.Kind == b.Kind && a.Type == b.Type && a.Low == b.Low && a.High == b.High && a.At.Equal(b.At) && p.terms == q.terms
+	}), err
+}
+
 // Flush brings FTS5 up to date. PostgreSQL's index keeps a pending list of its own.
 func (x *Index) Flush(ctx context.Context, tx *store.Tx) error {
 	x.waiting.Store(0)

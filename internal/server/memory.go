@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"time"
 
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
@@ -10,5 +11,7 @@ func (a *App) openMemory(context.Context) error {
 	a.Memory = memory.New(a.DB, a.Vault, a.Now, memory.Limits{
 		Entities: a.Limits.Entities, EntityBytes: a.Limits.RequestBytes, GraphDepth: a.Limits.GraphDepth, PageRows: a.Limits.PageRows,
 	})
+	a.every(10*time.Second, "tidy the memory", a.Memory.Tidy)
+	a.every(5*time.Second, "erase deleted libraries", func(ctx context.Context) error { return a.IAM.ReapLibraries(ctx, a.Memory.EraseLibrary) })
 	return nil
 }

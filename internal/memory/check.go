@@ -1,0 +1,163 @@
+package memory
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/store"
+)
+
+// Mismatch is a derived row that does not follow from the ledger.
+type Mismatch struct {
+	// Seq is the entry that the row should follow from, or 0 if there is none.
+	Seq  int64
+	What string
+}
+
+func (m *Mismatch) Error() string { return m.What }
+
+// CheckDerived compares all that is derived from a library's ledger with a replay of it: what is in
+// quarantine, the counts of writes, and each entity's name, snapshots, timeline and search entries.
+// The first difference is returned as a *Mismatch. It takes the ledger rows as they are, so verify the chain first.
+func (s *Service) CheckDerived(ctx context.Context, library string) error {
+	return s.db.View(ctx, func(q store.Querier) error {
+		if err := s.checkHidden(ctx, q, library); err != nil {
+			return err
+		}
+		seq, err := firstDifference(ctx, q,
+			`SELECT first_seq AS seq, last_seq, writes, writer, day FROM ledger_writers WHERE library_id = ?`, []any{library},
+			fmt.Sprintf(`SELECT MIN(seq) AS seq, MAX(seq), COUNT(*), writer, at / %d FROM ledger_entries WHERE library_id = ? GROUP BY 4, 5`, int64(secondsPerDay*1e6)), []any{library})
+		if err != nil || seq != 0 {
+			return orMismatch(err, seq, "the count of a writer's writes is not that of the ledger")
+		}
+		ids, err := store.All(ctx, q, store.Value[string], `SELECT id FROM entities WHERE library_id = ?`, library)
+		if err != nil {
+			return err
+		}
+		slices.Sort(ids)
+		for _, id := range ids {
+			if err := cmp.Or(ctx.Err(), s.checkEntity(ctx, q, library, id)); err != nil {
+				return err
+			}
+		}
+		return checkOrphans(ctx, q, library)
+	})
+}
+
+func orMismatch(err error, seq int64, format string, args ...any) error {
+	if err != nil {
+		return err
+	}
+	return &Mismatch{max(seq, 0), fmt.Sprintf(format, args...)}
+}
+
+// firstDifference returns the lowest seq among the rows that only one of two queries gives: 0 if there are none, -1 for one below 1.
+func firstDifference(ctx context.Context, q store.Querier, a string, aArgs []any, b string, bArgs []any) (int64, error) {
+	return store.Value[int64](q.Row(ctx, `SELECT COALESCE(MIN(CASE WHEN seq < 1 THEN -1 ELSE seq END), 0) FROM (
+		SELECT seq FROM (`+a+` EXCEPT `+b+`) x UNION ALL SELECT seq FROM (`+b+` EXCEPT `+a+`) y) z`, slices.Concat(aArgs, bArgs, bArgs, aArgs)...))
+}
+
+func (k Keyed) checkHidden(ctx context.Context, q store.Querier, library string) error {
+	parts, err := k.parts(ctx, q, library)
+	if err != nil {
+		return err
+	}
+	ids, err := store.All(ctx, q, store.Value[string], `SELECT DISTINCT quarantine_id FROM hidden_writes WHERE library_id = ?`, library)
+	if err != nil {
+		return err
+	}
+	hides := map[string]selection{}
+	for _, p := range parts {
+		if p.undoneAt.IsZero() {
+			hides[p.id], ids = p.Hides, append(ids, p.id)
+		}
+	}
+	slices.Sort(ids)
+	for _, id := range slices.Compact(ids) {
+		entries, args := hides[id].entries(q, library)
+		seq, err := firstDifference(ctx, q, entries, args, `SELECT seq FROM hidden_writes WHERE library_id = ? AND quarantine_id = ?`, []any{library, id})
+		if err != nil || seq != 0 {
+			return orMismatch(err, seq, "what is hidden is not what the quarantines in the ledger hide")
+		}
+	}
+	return nil
+}
+
+func (k Keyed) checkEntity(ctx context.Context, q store.Querier, library, id string) error {
+	// The server is about to rebuild it.
+	stale, err := store.Exists(ctx, q, `SELECT 1 FROM stale_subjects WHERE library_id = ? AND kind = ? AND subject_id = ?`, library, entityKind, id)
+	if err != nil || stale {
+		return err
+	}
+	h, vs, err := k.replay(ctx, q, id)
+	if err != nil {
+		return err
+	}
+	want, err := k.derive(h, vs)
+	if err != nil {
+		return err
+	}
+	var seq int64
+	if len(vs) > 0 {
+		seq = vs[0].seq
+	}
+	got, err := loadStored(ctx, q, `e.id = ?`, id)
+	if err != nil || got[0].library != h.library || got[0].entityType != h.entityType || !bytes.Equal(got[0].key, h.key) {
+		return orMismatch(err, seq, "the name, type or library of entity %s is not that of its observations", id)
+	}
+	if !slices.EqualFunc(got[0].snapshots, want.snapshots, func(a, b snapshotRow) bool { return k.sameSnapshot(id, a, b) }) {
+		return orMismatch(nil, seq, "the snapshot of entity %s is not a replay of its observations", id)
+	}
+	placed, err := store.Value[int](q.Row(ctx, `SELECT COUNT(*) FROM snapshots WHERE id BETWEEN ? AND ? AND library_id || '' = ?`,
+		snapshotID(id, 0), snapshotID(id, search.TopRank), library))
+	if err != nil || placed != len(vs) {
+		return orMismatch(err, seq, "a snapshot of entity %s is in another library", id)
+	}
+	events, err := store.All(ctx, q, func(s store.Scanner) (e eventRow, err error) {
+		err = s.Scan(&e.id, &e.observation, &e.low, &e.high, &e.occursAt)
+		return e, err
+	}, `SELECT id, observation_id, low, high, occurs_at FROM timeline_events WHERE entity_id = ? AND library_id || '' = ? ORDER BY low, id`, id, library)
+	slices.SortFunc(want.events, func(a, b eventRow) int { return cmp.Or(cmp.Compare(a.low, b.low), strings.Compare(a.id, b.id)) })
+	if err != nil || !slices.Equal(events, want.events) {
+		return orMismatch(err, seq, "the timeline of entity %s is not that of its snapshot", id)
+	}
+	if same, err := k.Index.Holds(ctx, q, library, id, want.entries); err != nil || !same {
+		return orMismatch(err, seq, "the search entries of entity %s are not those of its snapshot", id)
+	}
+	return nil
+}
+
+// sameSnapshot opens both, as sealing the same state twice gives different bytes.
+func (k Keyed) sameSnapshot(entityID string, a, b snapshotRow) bool {
+	var errA, errB error
+	a.sealed, errA = k.Vault.Open(stateColumn, snapshotID(entityID, a.low), a.sealed)
+	b.sealed, errB = k.Vault.Open(stateColumn, snapshotID(entityID, b.low), b.sealed)
+	return errA == nil && errB == nil && a.equal(b)
+}
+
+// checkOrphans finds the rows that checkEntity does not reach, and those filed under another library or type than their entity's.
+func checkOrphans(ctx context.Context, q store.Querier, library string) error {
+	for _, t := range []struct{ table, entity, condition string }{
+		{"observations", "r.entity_id", "r.body_content IS NOT NULL"},
+		{"snapshots", "substr(r.id, 1, length(r.id) - 2)", "TRUE"},
+		{"timeline_events", "r.entity_id", "TRUE"},
+		{"search_entries", "r.owner_id", "r.kind = '" + entityKind + "'"},
+	} {
+		ofEntity := `e.id = ` + t.entity + ` AND e.library_id || '' = r.library_id AND e.entity_type = r.entity_type`
+		if t.table == "snapshots" {
+			ofEntity += ` AND r.id = e.id || '.' || r.low AND r.low BETWEEN 0 AND 3`
+		}
+		id, err := store.Value[string](q.Row(ctx, `SELECT `+t.entity+` FROM `+t.table+` r WHERE `+t.condition+` AND r.library_id = ?
+			AND NOT EXISTS (SELECT 1 FROM entities e WHERE `+ofEntity+`) LIMIT 1`, library))
+		if !errors.Is(err, store.ErrNoRow) {
+			return orMismatch(err, 0, "a row of %s does not agree with the record of entity %s", t.table, id)
+		}
+	}
+	return nil
+}
