@@ -59,10 +59,10 @@ func (c *cli) readInput(ctx context.Context, path string) (string, error) {
 		return "", fault.New(fault.TooLarge, "%s is above the limit of %d MiB", name, maxInputBytes>>20)
 	}
 	content, err := text.Decode(raw, "")
-	if err != nil {
-		return "", fault.Invalid("%s: %s", name, err)
+	if bad, ok := errors.AsType[*text.EncodingError](err); ok {
+		return "", fault.Invalid("%s: line %d is not in an encoding that can be recognised", name, bad.Line).WithHint("Save it as UTF-8.")
 	}
-	return content, nil
+	return content, err
 }
 
 // readSecretLine is readInput for a password or token.

@@ -18,6 +18,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/login"
 )
 
+const clientName = "colophon-doctor"
+
 // Status is the outcome of a check.
 type Status string
 
@@ -123,7 +125,7 @@ func (e *exam) ask(ctx context.Context, via http.RoundTripper, method, path, bod
 		return answer{err: err}
 	}
 	req.Header.Set("Accept", "application/json, text/event-stream")
-	req.Header.Set("X-Client-Name", "colophon-doctor")
+	req.Header.Set("X-Client-Name", clientName)
 	if body != "" {
 		req.Header.Set("Content-Type", "application/json")
 	}

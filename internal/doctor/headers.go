@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
 )
@@ -58,7 +59,16 @@ func (e *exam) signatureHeaders(ctx context.Context) Finding {
 		return finding(Fail, "a good signature is refused (%q): a proxy drops a signature header or changes the request", toGood).
 			fix("%s If it does so already, check the server's clock.", fixSignatureHeaders)
 	}
-	if toBad, err := objection(spoiler{e.Transport}); err != nil {
+	toBad, err := objection(spoiler{e.Transport})
+	if err == nil && toBad == "" {
+		// The server looks at only a few strangers' signatures a second.
+		select {
+		case <-time.After(time.Second):
+		case <-ctx.Done():
+		}
+		toBad, err = objection(spoiler{e.Transport})
+	}
+	if err != nil {
 		return finding(Fail, "a signed request failed: %v", err).fix(fixSignatureHeaders)
 	} else if toBad == "" {
 		return finding(Fail, "a bad signature goes unnoticed: a proxy drops the signature headers, so signed agents count as unsigned").

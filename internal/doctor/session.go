@@ -1,35 +1,41 @@
 package doctor
 
 import (
-	"cmp"
 	"context"
 	"encoding/json/jsontext"
+	"errors"
 	"net/http"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/login"
 )
 
 func (e *exam) preflight(ctx context.Context) Finding {
-	var session struct {
-		UserID      string `json:"user_id"`
-		Attribution struct {
-			Tier string `json:"tier"`
-		} `json:"attribution"`
-		Eligible bool   `json:"eligible_for_trusted_writes"`
-		Hint     string `json:"hint"`
-	}
 	signIn := `Run "colophon auth login --url ` + e.Server + `"`
 	if e.User == nil && !e.open {
 		return finding(Skip, "not signed in").fix("%s to check the rest.", signIn)
 	}
-	a := e.ask(ctx, e.user(), http.MethodGet, "/session", "")
+	session, err := login.AskSession(ctx, e.Server, e.user(), clientName)
 	switch {
-	case a.status == http.StatusUnauthorized:
-		return finding(Fail, "GET /session with your credential %s", a).fix("%s, or use another token, once the checks above pass.", signIn)
-	case !a.document(&session) || session.UserID == "":
-		return finding(Fail, "GET /session %s", a).fix("%s", cmp.Or(a.refusal().Hint, fixRouting))
+	case login.WantsCredential(err):
+		return finding(Fail, "your credential is refused: %v", err).fix("%s, or use another token, once the checks above pass.", signIn)
+	case err != nil:
+		fix := fixRouting
+		if refusal, ok := errors.AsType[*fault.Error](err); ok {
+			fix = refusal.Hint
+		}
+		return finding(Fail, "GET /session: %v", err).fix("%s", fix)
 	}
 	e.admitted = true
-	if !session.Eligible {
-		return finding(Warn, "signed in at tier %q, and writes would be refused", session.Attribution.Tier).fix("%s", session.Hint)
+	switch stamp := session.Attribution; {
+	case stamp.Decision.SignatureErrorCode != "":
+		return finding(Fail, "your agent's signature is refused (%q)", stamp.Decision.SignatureErrorCode).fix("%s", session.Hint)
+	case stamp.ClientName != clientName:
+		return finding(Warn, "a proxy drops the X-Client-Name header, so writes over REST count as anonymous").
+			fix("Make the proxy pass X-Client-Name and X-Client-Version.")
+	case !session.Eligible:
+		return finding(Warn, "signed in at tier %q, and writes would be refused", stamp.Tier).fix("%s", session.Hint)
 	}
 	return finding(OK, "signed in at tier %q, and may write", session.Attribution.Tier)
 }
@@ -52,18 +58,27 @@ func (e *exam) tools(ctx context.Context) Finding {
 		} `json:"result"`
 	}
 	a := e.ask(ctx, e.user(), http.MethodPost, "/mcp", initialize)
+	if a.status == http.StatusForbidden && strings.Contains(string(a.body), "Host") {
+		return finding(Fail, "initialize %s: the server does not know the host name that the proxy sends", a).
+			fix("Make the proxy pass the original Host header, or add its own name to COLOPHON_ALLOWED_HOSTS.")
+	}
 	if !a.document(&reply) || reply.Result.Version == "" {
 		return finding(Fail, "initialize %s, with no result", a).fix(fixRouting)
 	}
 	session := a.header.Get("Mcp-Session-Id")
+	dropped := finding(Fail, "a proxy drops the Mcp-Session-Id header, so most clients' writes count as anonymous").
+		fix("Make the proxy pass Mcp-Session-Id in both directions.")
 	if session == "" {
-		return finding(Fail, "a proxy drops the Mcp-Session-Id header, so most clients' writes count as anonymous").
-			fix("Make the proxy pass Mcp-Session-Id in both directions.")
+		return dropped
 	}
-	a = e.ask(ctx, e.user(), http.MethodPost, "/mcp", `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`,
-		"Mcp-Session-Id", session, "Mcp-Protocol-Version", reply.Result.Version)
+	const listTools = `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`
+	a = e.ask(ctx, e.user(), http.MethodPost, "/mcp", listTools, "Mcp-Session-Id", session, "Mcp-Protocol-Version", reply.Result.Version)
 	if !a.document(&reply) || reply.Result.Tools == nil {
 		return finding(Fail, "tools/list %s, with no result", a).fix("Make the proxy pass every header that begins with Mcp-.")
+	}
+	// The server knows every id that it gives out, so it must refuse another.
+	if a := e.ask(ctx, e.user(), http.MethodPost, "/mcp", listTools, "Mcp-Session-Id", "colophon-doctor-probe"); a.status == http.StatusOK {
+		return dropped
 	}
 	return finding(OK, "an MCP client sees %d tools", len(reply.Result.Tools))
 }

@@ -63,7 +63,7 @@ func AskSession(ctx context.Context, server string, via http.RoundTripper, clien
 }
 
 func notColophon(server, answer string) error {
-	return fmt.Errorf("%s answered with %s; colophon doctor %[1]s finds the cause", server, answer)
+	return fmt.Errorf("%s answered with %s", server, answer)
 }
 
 func ask(ctx context.Context, via http.RoundTripper, method, server, path, body, clientName string) ([]byte, error) {
@@ -80,7 +80,7 @@ func ask(ctx context.Context, via http.RoundTripper, method, server, path, body,
 	}
 	resp, err := NewClient(via, exchangeTimeout).Do(req)
 	if e, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("cannot reach %s: %w; colophon doctor %[1]s finds the cause", server, e.Err)
+		return nil, fmt.Errorf("cannot reach %s: %w", server, e.Err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -99,7 +99,9 @@ func ask(ctx context.Context, via http.RoundTripper, method, server, path, body,
 // Session is [AskSession], with a hint on how to get a credential that works.
 func (a Access) Session(ctx context.Context, clientName string) (Session, error) {
 	s, err := AskSession(ctx, a.Server, a.Transport(), clientName)
-	switch {
+	switch _, refused := errors.AsType[*fault.Error](err); {
+	case err != nil && !refused:
+		return s, fmt.Errorf("%w; colophon doctor %s finds the cause", err, a.Server)
 	case !WantsCredential(err):
 		return s, err
 	case a.Token != "":

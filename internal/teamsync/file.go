@@ -31,7 +31,10 @@ type File struct {
 }
 
 // Workspace is a workspace of a File. Without a name, it keeps the one it has.
-type Workspace struct{ ID, Name string }
+type Workspace struct {
+	ID, Name string
+	Line     int
+}
 
 // Team is a team of a File. Without an id, it is known by its name.
 type Team struct {
@@ -75,11 +78,9 @@ func Parse(content string) (File, error) {
 	if p.err == nil && !p.hasTeams {
 		p.err = fault.Invalid("the file has no list of teams").WithHint("It looks like this:\n%s", example)
 	}
-	for _, team := range p.file.Teams {
-		for _, id := range team.Workspaces {
-			if !p.hasWorkspace(id) {
-				p.file.Workspaces = append(p.file.Workspaces, Workspace{ID: id})
-			}
+	for _, w := range p.mentioned {
+		if !p.hasWorkspace(w.ID) {
+			p.file.Workspaces = append(p.file.Workspaces, w)
 		}
 	}
 	return p.file, p.err
@@ -87,9 +88,10 @@ func Parse(content string) (File, error) {
 
 // A parser keeps the first error, and does nothing after it.
 type parser struct {
-	file     File
-	hasTeams bool
-	err      error
+	file      File
+	mentioned []Workspace
+	hasTeams  bool
+	err       error
 }
 
 func at(n *yaml.Node, format string, args ...any) *fault.Error {
@@ -171,6 +173,7 @@ func (p *parser) word(n *yaml.Node, key string) string {
 func (p *parser) workspaceID(n *yaml.Node) string {
 	id := p.word(n, "a workspace's id")
 	p.check(n, iam.CheckWorkspaceID(id))
+	p.mentioned = append(p.mentioned, Workspace{ID: id, Line: n.Line})
 	return id
 }
 
@@ -179,7 +182,7 @@ func (p *parser) hasWorkspace(id string) bool {
 }
 
 func (p *parser) workspace(n *yaml.Node) {
-	var w Workspace
+	w := Workspace{Line: n.Line}
 	if n.Kind == yaml.ScalarNode {
 		w.ID = p.workspaceID(n)
 	} else {

@@ -27,7 +27,7 @@ func TestParse(t *testing.T) {
 	t.Parallel()
 	got, err := Parse(sample)
 	want := File{
-		Workspaces: []Workspace{{"papers", "Café papers"}, {"007", ""}},
+		Workspaces: []Workspace{{"papers", "Café papers", 4}, {"007", "", 8}},
 		Teams: []Team{
 			{ID: "7d5a0b0e-3f0c-4b53-9a39-5d1f6c2e8a41", Name: "Writers", Workspaces: []string{"007", "papers"}, Client: "vscode", Line: 6},
 			{Name: "no", Workspaces: []string{"007", "papers"}, Peers: []string{"*"}, Line: 10},

@@ -124,6 +124,11 @@ func (p *planner) workspaces(wanted []Workspace) (existing []string, err error) 
 		change := Change{Kind: "workspace", ID: w.ID, Name: cmp.Or(w.Name, w.ID)}
 		i := slices.IndexFunc(known.Workspaces, func(k iam.Workspace) bool { return k.ID == w.ID })
 		if i < 0 {
+			if j := slices.IndexFunc(known.Workspaces, func(k iam.Workspace) bool { return looksLike(k.ID, w.ID) }); j >= 0 {
+				return nil, fault.Invalid("line %d: the workspace %s would be made beside %s", w.Line, fault.Quote(w.ID), fault.Quote(known.Workspaces[j].ID)).
+					WithHint("Spell the id the same way. If you do want both, make it with colophon workspace create.")
+			}
+			known.Workspaces = append(known.Workspaces, iam.Workspace{ID: w.ID})
 			change.Action, change.Detail, change.apply = "create", "with a shared library", p.call("create-owned-workspace", input)
 			p.plan = append(p.plan, change)
 			continue
@@ -139,6 +144,12 @@ func (p *planner) workspaces(wanted []Workspace) (existing []string, err error) 
 		}
 	}
 	return existing, nil
+}
+
+// looksLike reports whether two ids differ only in case and punctuation.
+func looksLike(a, b string) bool {
+	bare := strings.NewReplacer(".", "", "-", "", "_", "")
+	return strings.EqualFold(bare.Replace(a), bare.Replace(b))
 }
 
 func (p *planner) teams(wanted []Team) error {

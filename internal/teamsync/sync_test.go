@@ -110,6 +110,13 @@ func TestSync(t *testing.T) {
 		}
 		s.user.Call("get-owned-workspace", servertest.M{"workspace_id": "c"}).Refused("NOT_FOUND")
 
+		for _, slip := range []string{"A", "a.", "[new-one, new_one]"} {
+			if result, err := s.try("teams:\n- name: New\n  workspaces: "+slip, plain); err == nil ||
+				!strings.Contains(err.Error(), "line 3: the workspace") || len(result.Changes) > 0 {
+				t.Errorf("the slip %s: %+v, %v", slip, result, err)
+			}
+		}
+
 		// A run that is cut short still gives the JWT, and the next one finishes.
 		const late = "teams: [{name: Late, workspaces: a}]"
 		cut, err := syncer{t, s.user, "set-team-workspaces"}.try(late, plain)
