@@ -35,7 +35,7 @@ type Provider struct {
 // Token issues a token that names the holder of a key. The subject is
 // aauth:NAME@host, with the issuer's host. The JWK is what [Key.PublicJWK] returns.
 func (p Provider) Token(subject string, publicJWK []byte) (string, error) {
-	if err := checkNames(p.Issuer, subject, false); err != nil {
+	if err := CheckNames(p.Issuer, subject); err != nil {
 		return "", err
 	}
 	return p.sign(claims{Issuer: p.Issuer, Subject: subject, Document: agentDocument}, publicJWK)

@@ -155,3 +155,6 @@ func checkNames(issuer, subject string, strict bool) error {
 	}
 	return nil
 }
+
+// CheckNames says what is wrong with an issuer and subject that no verifier would take as proven.
+func CheckNames(issuer, subject string) error { return checkNames(issuer, subject, false) }

@@ -1,5 +1,135 @@
 package tools
 
-type agentServices struct{}
+import (
+	"context"
+	"slices"
+	"strings"
 
-func (r *Registry) declareAgents() {}
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/agents"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/memory"
+)
+
+type agentServices struct {
+	Agents *agents.Service
+	// RegisteredAgentsOnly admits only pinned agents, and the user in person, to write.
+	RegisteredAgentsOnly bool
+}
+
+// grantableManagement is the management that a grant may name. None of it changes who may do what.
+var grantableManagement = []string{
+	"whoami", "get-config", "list-config", "get-policy", "list-deleted-entities", "restore-entity", "get-write-stats", "list-writers",
+	"get-ledger", "verify-ledger", "export-ledger", "create-checkpoint",
+}
+
+func (r *Registry) declareAgents() {
+	s, read, decide := r.s.Agents, manage(iam.KeysSelf), handOut(iam.KeysSelf)
+	declare(r, Operation{
+		Name: "list-agents", need: read, ReadOnly: true,
+		Description: "List the caller's agents, the last used first: those that signed, those registered ahead, and clients that only gave a name.",
+	}, func(ctx context.Context, c *call, _ none) (agents.List, error) {
+		all, err := s.List(ctx, c.User.UserID)
+		if err == nil {
+			err = c.countWrites(ctx, all)
+		}
+		return agents.List{Agents: all, RegisteredOnly: r.s.RegisteredAgentsOnly}, err
+	})
+
+	declare(r, Operation{
+		Name: "get-agent", need: read, ReadOnly: true, Description: "Show one of the caller's agents.",
+	}, onAgent(s.Get))
+
+	declare(r, Operation{
+		Name: "register-agent", need: decide, Idempotent: true,
+		Description: "Pin an agent ahead of its first use, by its key's thumbprint or by its issuer and subject.",
+	}, onAgent(s.Register))
+
+	declare(r, Operation{
+		Name: "update-agent", need: decide, Idempotent: true,
+		Description: "Label, pin, suspend, resume or revoke an agent. It holds from the agent's next request.",
+	}, onAgent(s.Update))
+
+	declare(r, Operation{
+		Name: "forget-agent", need: decide, Destructive: true,
+		Description: "Drop an agent from the list, with its pin, grant and suspension. What it wrote stays.",
+	}, onAgent(s.Forget))
+
+	declare(r, Operation{
+		Name: "set-agent-grant", need: decide, Idempotent: true,
+		Description: "Limit an agent to some libraries, entity types and operations. Bind its credential too, or it could stop signing.",
+	}, func(ctx context.Context, c *call, in agents.GrantInput) (agents.Agent, error) {
+		if err := r.checkGrantable(in.Grant); err != nil {
+			return agents.Agent{}, err
+		}
+		agent, err := s.SetGrant(ctx, c.scope, in)
+		return c.withWrites(ctx, agent, err)
+	})
+
+	declare(r, Operation{
+		Name: "bind-credential", need: decide, Idempotent: true,
+		Description: "Make a token, OAuth connection or team work only with one agent's signature, or undo that.",
+	}, func(ctx context.Context, c *call, in agents.BindInput) (agents.Bound, error) {
+		return s.Bind(ctx, c.User.UserID, in)
+	})
+}
+
+// onAgent makes a handler of a method that returns one of the caller's agents.
+func onAgent[In any](fn func(ctx context.Context, userID string, in In) (agents.Agent, error)) handler[In, agents.Agent] {
+	return func(ctx context.Context, c *call, in In) (agents.Agent, error) {
+		agent, err := fn(ctx, c.User.UserID, in)
+		return c.withWrites(ctx, agent, err)
+	}
+}
+
+func (c *call) withWrites(ctx context.Context, agent agents.Agent, err error) (agents.Agent, error) {
+	one := []agents.Agent{agent}
+	if err == nil {
+		err = c.countWrites(ctx, one)
+	}
+	return one[0], err
+}
+
+func (c *call) countWrites(ctx context.Context, all []agents.Agent) error {
+	written, err := c.r.s.Memory.Writers(ctx, c.scope, memory.WritersInput{})
+	agents.CountWrites(all, c.User.UserID, written.Writers)
+	return err
+}
+
+// Grantable reports whether an agent's grant may name the operation.
+func (op *Operation) Grantable() bool {
+	return op.IsTool() || slices.Contains(grantableManagement, op.Name)
+}
+
+func (r *Registry) checkGrantable(grant *agents.Grant) error {
+	known := r.names((*Operation).Grantable)
+	for i := 0; grant != nil && i < len(grant.Operations); i++ {
+		if name := grant.Operations[i]; !slices.Contains(known, name) {
+			return fault.Invalid("%s is not an operation that can be granted", fault.Quote(name)).WithHint("These can: %s.", strings.Join(known, ", "))
+		}
+	}
+	return nil
+}
+
+// admitRegistered refuses a write from an agent that its user has not pinned, where the server asks for that.
+func (c *call) admitRegistered(ctx context.Context) error {
+	who := c.Agent.Attribution()
+	if !c.r.s.RegisteredAgentsOnly || who.ByUser != "" {
+		return nil
+	}
+	standing, err := c.r.s.Agents.Standing(ctx, c.User, c.Agent.Agent())
+	if err != nil || standing.Pinned {
+		return err
+	}
+	refusal := &fault.Error{
+		Code: fault.AttributionRequired, Reason: "agent_not_registered", CurrentTier: string(who.Tier),
+		Message: "this server lets only registered agents write",
+		Hint:    "The user can register this one in the console, or with colophon agent pin --thumbprint=" + who.AgentThumbprint,
+	}
+	if who.AgentThumbprint == "" {
+		refusal.MinTier = string(attribution.Software)
+		refusal.Hint = "Sign each request, as colophon mcp --agent NAME does, and have the user run colophon agent pin NAME."
+	}
+	return refusal
+}

@@ -2,15 +2,34 @@ package server
 
 import (
 	"context"
+	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/agents"
+	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/gate"
 )
 
-func (a *App) openAgents(context.Context) error { return nil }
+func (a *App) openAgents(context.Context) error {
+	a.Agents, a.RegisteredAgentsOnly = agents.New(a.DB, a.Now), a.Config.Agents.RegisteredOnly
+	// Often, as a user who has just connected an agent looks for it with a command or on another instance.
+	a.every(2*time.Second, "save when agents were used", a.Agents.SaveUse)
+	a.closers = append(a.closers, a.Agents.SaveUse)
+	return nil
+}
 
 // agentChecks returns what the gate needs to tell which agent makes a request.
 func (a *App) agentChecks() (*aauth.Verifier, gate.Agents, error) {
-	verifier, err := aauth.NewVerifier(aauth.Options{Resource: a.PublicURL(), Client: a.outbound.HTTP(), Now: a.Now})
-	return verifier, nil, err
+	pinned, err := a.Config.Agents.PinnedIssuers()
+	if err != nil {
+		return nil, nil, err
+	}
+	verifier, err := aauth.NewVerifier(aauth.Options{
+		Resource: a.PublicURL(), Strict: a.Config.Agents.Strict, PinnedIssuers: pinned, Client: a.outbound.HTTP(), Now: a.Now,
+	})
+	if err != nil {
+		// The public URL has been checked already.
+		return nil, nil, config.Errorf("aauth-pinned-issuers", "%w", err)
+	}
+	return verifier, a.Agents, nil
 }
