@@ -8,8 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/dunglas/httpsfv"
 
 	"github.com/colophon-mcp/colophon/internal/jose"
 )
@@ -81,6 +85,27 @@ func (e Evidence) Verify(body []byte) (thumbprint string, err error) {
 		}
 	}
 	return key.Thumbprint(), nil
+}
+
+// Request returns the path that was signed, as it was escaped, and the time that the
+// signer gave. They mean something only once Verify has passed.
+func (e Evidence) Request() (path string, created time.Time) {
+	path, ok := e.component("@path")
+	if target, _ := e.component("@target-uri"); !ok {
+		if u, err := url.Parse(target); err == nil {
+			path = u.EscapedPath()
+		}
+	}
+	params, _ := e.component("@signature-params")
+	if members, err := httpsfv.UnmarshalList([]string{params}); err == nil && len(members) == 1 {
+		if list, ok := members[0].(httpsfv.InnerList); ok {
+			param, _ := list.Params.Get("created")
+			if seconds, ok := param.(int64); ok {
+				created = time.Unix(seconds, 0)
+			}
+		}
+	}
+	return path, created
 }
 
 func (e Evidence) component(name string) (value string, ok bool) {

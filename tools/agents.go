@@ -9,11 +9,13 @@ import (
 	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 
 type agentServices struct {
 	Agents *agents.Service
+	Ledger *ledger.Service
 	// RegisteredAgentsOnly admits only pinned agents, and the user in person, to write.
 	RegisteredAgentsOnly bool
 }
@@ -21,10 +23,11 @@ type agentServices struct {
 // grantableManagement is the management that a grant may name. None of it changes who may do what.
 var grantableManagement = []string{
 	"whoami", "get-config", "list-config", "get-policy", "list-deleted-entities", "restore-entity", "get-write-stats", "list-writers",
-	"get-ledger", "verify-ledger", "export-ledger", "create-checkpoint",
+	"get-ledger", "list-ledger-entries", "verify-ledger", "export-ledger", "create-checkpoint",
 }
 
 func (r *Registry) declareAgents() {
+	r.declareLedger()
 	s, read, decide := r.s.Agents, manage(iam.KeysSelf), handOut(iam.KeysSelf)
 	declare(r, Operation{
 		Name: "list-agents", need: read, ReadOnly: true,

@@ -1,0 +1,71 @@
+package memory
+
+import (
+	"encoding/json/v2"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/colophon-mcp/colophon/internal/ledger"
+)
+
+// Gives checks that the rows of a ledger entry are those that the batch writes, and no others.
+// Which entity a name meant depends on the library as it then was, so only its type is checked.
+func (b Batch) Gives(rows []ledger.OpenRow) error {
+	b, err := b.check(Limits{Entities: math.MaxInt})
+	if err != nil {
+		return err
+	}
+	origins := 0
+	if b.SourceID != "" || b.SourceKind != "" {
+		origins = 1
+	}
+	if want := origins + len(b.Observations) + len(b.Relationships); len(rows) != want {
+		return fmt.Errorf("the request gives %d rows, not %d", want, len(rows))
+	}
+	source, observations, relationships := b.SourceID, rows[origins:][:len(b.Observations)], rows[origins+len(b.Observations):]
+	switch {
+	case b.SourceID != "":
+		err = sameRow(rows[0], "interpretations", struct{}{}, map[string]string{"source_id": source})
+	case b.SourceKind != "":
+		source, err = rows[0].ID, sameRow(rows[0], "sources", struct{}{}, map[string]string{"kind": b.SourceKind})
+	}
+	for i := 0; err == nil && i < len(observations); i++ {
+		o, links := b.Observations[i], map[string]string{"kind": string(b.Observations[i].Kind), "source_id": source}
+		if o.EntityID != "" {
+			links["entity_id"] = o.EntityID
+		}
+		if o.EntityType != "" {
+			links["entity_type"] = o.EntityType
+		}
+		err = sameRow(observations[i], "observations", ObservationBody{o.Fields, o.Imported}, links)
+	}
+	end := func(id string, index *int) string {
+		if index != nil {
+			return observations[*index].Link("entity_id")
+		}
+		return id
+	}
+	for i := 0; err == nil && i < len(relationships); i++ {
+		r := b.Relationships[i]
+		err = sameRow(relationships[i], "relationships", RelationshipBody{r.Type, r.Metadata, r.Imported},
+			map[string]string{"source_entity_id": end(r.SourceID, r.SourceIndex), "target_entity_id": end(r.TargetID, r.TargetIndex)})
+	}
+	return err
+}
+
+func sameRow(row ledger.OpenRow, table string, body any, links map[string]string) error {
+	want, err := json.Marshal(body, json.Deterministic(true))
+	if err != nil {
+		return errors.New("the request holds a value that cannot be stored")
+	}
+	if row.Table != table || string(want) != string(row.Body()) {
+		return fmt.Errorf("row %s of %s has other content", row.ID, row.Table)
+	}
+	for column, value := range links {
+		if row.Link(column) != value {
+			return fmt.Errorf("row %s of %s has another %s", row.ID, row.Table, column)
+		}
+	}
+	return nil
+}

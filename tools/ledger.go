@@ -1,0 +1,108 @@
+package tools
+
+import (
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"fmt"
+	"math"
+	"net/url"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+func (r *Registry) declareLedger() {
+	s, read := r.s.Ledger, manage(iam.MemoryRead)
+	declare(r, Operation{
+		Name: "get-ledger", need: read, ReadOnly: true,
+		Description: "Show the key that signs checkpoints, and each library's last entry and checkpoint.",
+	}, scoped(s.Overview))
+
+	declare(r, Operation{
+		Name: "list-ledger-entries", need: read, ReadOnly: true, Description: "List the writes to one library, newest first, without their content.",
+	}, scoped(s.Entries))
+
+	declare(r, Operation{
+		Name: "create-checkpoint", need: read, Idempotent: true,
+		Description: "Sign each library's ledger as it is now. Kept elsewhere, the result later shows that nothing before it has changed.",
+	}, scoped(s.Checkpoint))
+
+	declare(r, Operation{
+		Name: "verify-ledger", need: read, ReadOnly: true,
+		Description: "Check each library's chain, rows, stamps, agents' signatures and snapshots, and name the first bad entry.",
+	}, scoped(s.Verify))
+
+	declare(r, Operation{
+		Name: "export-ledger", need: read, ReadOnly: true,
+		Description: "Read a part of one library's ledger with all its content, deleted and quarantined too, for verifying offline.",
+	}, scoped(s.Export))
+}
+
+// signedRows has, for each action whose rows follow from its input alone, the check that they do.
+// Signed requests are kept for good, so input that was read one way must always be read that way.
+var signedRows = map[string]func(input []byte, rows []ledger.OpenRow) error{
+	"store": gives(memory.StoreInput.Batch),
+	"correct": gives(func(in memory.CorrectInput) (memory.Batch, error) {
+		return observes(in.EntityRef, memory.Corrected, memory.Fields{in.Field: in.Value})
+	}),
+	"delete_entity":  gives(func(in memory.EntityRef) (memory.Batch, error) { return observes(in, memory.Deleted, nil) }),
+	"restore-entity": gives(func(in memory.EntityRef) (memory.Batch, error) { return observes(in, memory.Restored, nil) }),
+	"create_relationship": gives(func(in memory.RelateInput) (memory.Batch, error) {
+		link := memory.NewRelationship{Type: in.Type, SourceID: in.SourceID, TargetID: in.TargetID, Metadata: in.Metadata}
+		return memory.Batch{Relationships: []memory.NewRelationship{link}}, nil
+	}),
+}
+
+func observes(ref memory.EntityRef, kind memory.Kind, fields memory.Fields) (memory.Batch, error) {
+	return memory.Batch{Observations: []memory.NewObservation{{EntityID: ref.EntityID, Kind: kind, Fields: fields}}}, nil
+}
+
+func gives[In any](batch func(In) (memory.Batch, error)) func([]byte, []ledger.OpenRow) error {
+	return func(input []byte, rows []ledger.OpenRow) error {
+		var in In
+		if err := decode(input, &in, nil, math.MaxInt); err != nil {
+			return err
+		}
+		b, err := batch(in)
+		if err != nil {
+			return err
+		}
+		return b.Gives(rows)
+	}
+}
+
+// MatchSigned checks that a request which an agent signed, over MCP or REST, asks for an
+// action and gives its rows. It reads the request as the server did, and needs no database.
+func MatchSigned(request ledger.SignedRequest, action string, rows []ledger.OpenRow) (exact bool, err error) {
+	name, input := signedCall(request)
+	if name != action {
+		return false, fmt.Errorf("the request is not a call of %s", action)
+	}
+	if check := signedRows[action]; check != nil {
+		return true, check(input, rows)
+	}
+	return false, nil
+}
+
+// signedCall returns the operation that a request calls, and its input.
+func signedCall(request ledger.SignedRequest) (name string, input []byte) {
+	path := strings.TrimSuffix(request.Path, "/")
+	if name, _ = url.PathUnescape(path[strings.LastIndexByte(path, '/')+1:]); name != "mcp" {
+		return name, text.Unmarked(request.Body)
+	}
+	var message struct {
+		Method string `json:"method"`
+		Params struct {
+			Name      string         `json:"name"`
+			Arguments jsontext.Value `json:"arguments"`
+		} `json:"params"`
+	}
+	err := json.Unmarshal(request.Body, &message, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+	if err != nil || message.Method != "tools/call" {
+		return "", nil
+	}
+	return message.Params.Name, message.Params.Arguments
+}
