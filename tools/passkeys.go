@@ -1,5 +1,46 @@
 package tools
 
-type passkeyServices struct{}
+import (
+	"context"
 
-func (r *Registry) declarePasskeys() {}
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/passkey"
+)
+
+type passkeyServices struct {
+	Passkeys *passkey.Service
+}
+
+func (r *Registry) declarePasskeys() {
+	s, own := r.s.Passkeys, manage(iam.KeysSelf)
+	declare(r, Operation{
+		Name: "list-passkeys", need: own, ReadOnly: true, Description: "List the caller's passkeys.",
+	}, func(ctx context.Context, c *call, _ none) (passkey.Passkeys, error) {
+		return s.List(ctx, c.User.UserID)
+	})
+
+	declare(r, Operation{
+		Name: "add-passkey", need: handOut(iam.KeysSelf), Description: "Add a passkey. Only the console can, for a user who has just signed in.",
+	}, func(ctx context.Context, c *call, in passkey.Enrolment) (passkey.Passkey, error) {
+		return s.Enrol(ctx, c.User, in)
+	})
+
+	declare(r, Operation{
+		Name: "remove-passkey", need: own, Destructive: true, Description: "Remove one of the caller's passkeys.",
+	}, func(ctx context.Context, c *call, in passkey.Ref) (none, error) {
+		return none{}, s.Remove(ctx, c.User.UserID, in)
+	})
+
+	// A reset takes an account back, so whoever had it must not keep a way in.
+	around(r, "reset-password", func(ctx context.Context, c *call, in iam.UserRef, next handler[iam.UserRef, temporaryPassword]) (temporaryPassword, error) {
+		user, err := r.s.IAM.User(ctx, in)
+		if err != nil {
+			return temporaryPassword{}, err
+		}
+		out, err := next(ctx, c, in)
+		if err != nil {
+			return out, err
+		}
+		return out, s.RemoveAll(ctx, user.ID)
+	})
+}

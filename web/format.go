@@ -1,8 +1,10 @@
 package web
 
 import (
+	"encoding/json/jsontext"
 	"fmt"
 	"net/url"
+	"reflect"
 	"strings"
 	"time"
 	"unicode"
@@ -29,11 +31,12 @@ func (f frame) When(t time.Time) moment {
 	}
 }
 
-func number(n int) string { return humanize.Comma(int64(n)) }
+// number takes an integer of any size, as templates convert none.
+func number(n any) string { return humanize.Comma(reflect.ValueOf(n).Int()) }
 
 // count gives "1 library" and "1,200 libraries".
-func count(n int, one, many string) string {
-	if n == 1 {
+func count(n any, one, many string) string {
+	if number(n) == "1" {
 		return "1 " + one
 	}
 	return number(n) + " " + many
@@ -63,6 +66,22 @@ func pathTo(pattern string, ids ...string) string {
 		escaped[i] = strings.ReplaceAll(url.QueryEscape(id), "+", "%20")
 	}
 	return fmt.Sprintf(pattern, escaped...)
+}
+
+// shortID is as much of a thumbprint or a hash as a person compares.
+func shortID(id string) string { return id[:min(len(id), 8)] }
+
+// words makes a name such as works_at read as prose.
+func words(name any) string { return strings.ReplaceAll(fmt.Sprint(name), "_", " ") }
+
+// showValue gives a JSON string as its text, and anything else as JSON.
+func showValue(value jsontext.Value) string {
+	if text, err := jsontext.AppendUnquote(nil, value); err == nil {
+		return string(text)
+	}
+	value = value.Clone()
+	_ = value.Format(jsontext.SpaceAfterColon(true), jsontext.SpaceAfterComma(true)) // It stays as it is.
+	return string(value)
 }
 
 type tierInfo struct {

@@ -3,7 +3,12 @@ package web
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"fmt"
+	"net/http"
 	"net/url"
+	"strconv"
+
+	"github.com/colophon-mcp/colophon/internal/page"
 )
 
 // A notice says how the last action went.
@@ -45,6 +50,39 @@ func newPager(current *url.URL, nextCursor string) pager {
 		p.Next = current.EscapedPath() + "?" + query.Encode()
 	}
 	return p
+}
+
+// Pager is the argument of the "pager" partial. A page shown for a refused form is at that form's path, and gets none.
+func (f frame) Pager(nextCursor string) pager {
+	if f.request.Method == http.MethodPost {
+		return pager{}
+	}
+	return newPager(f.request.URL, nextCursor)
+}
+
+// A sheaf is one page of a list that its operation returns whole.
+type sheaf[T any] struct {
+	Rows       []T
+	NextCursor string
+}
+
+func paged[T any](v *visit, rows []T) (s sheaf[T]) {
+	start, _ := strconv.Atoi(v.field("cursor"))
+	if s.Rows = rows[min(max(start, 0), len(rows)):]; len(s.Rows) > page.DefaultSize {
+		s.Rows, s.NextCursor = s.Rows[:page.DefaultSize], strconv.Itoa(max(start, 0)+page.DefaultSize)
+	}
+	return s
+}
+
+// An option is one choice of a select.
+type option struct {
+	Value, Text string
+	Selected    bool
+}
+
+// newOption takes text of any named type.
+func newOption(value, text, chosen any) option {
+	return option{fmt.Sprint(value), fmt.Sprint(text), fmt.Sprint(value) == fmt.Sprint(chosen)}
 }
 
 // A button posts to Action. With a Question, it asks first.

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"html/template"
 	"net/http"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,14 +20,23 @@ type view func() (*template.Template, error)
 func newView(name string) view {
 	return sync.OnceValues(func() (*template.Template, error) {
 		return template.New(name).Funcs(template.FuncMap{
-			"asset":    assetURL,
-			"count":    count,
-			"empty":    newEmptyState,
-			"icon":     icon,
-			"number":   number,
-			"path":     pathTo,
-			"sentence": sentence,
-			"tier":     describeTier,
+			"asset":      assetURL,
+			"count":      count,
+			"empty":      newEmptyState,
+			"entityName": entityName,
+			"entityPath": entityPath,
+			"gist":       gist,
+			"icon":       icon,
+			"join":       strings.Join,
+			"option":     newOption,
+			"short":      shortID,
+			"shorten":    shorten,
+			"value":      showValue,
+			"words":      words,
+			"number":     number,
+			"path":       pathTo,
+			"sentence":   sentence,
+			"tier":       describeTier,
 		}).ParseFS(files, "templates/*.html", "templates/pages/"+name+".html")
 	})
 }
@@ -39,18 +50,29 @@ type frame struct {
 	// With a Menu the page is part of the console; without, it stands alone.
 	Menu     []menuItem
 	Username string
+	// Dev is true for the user of serve --dev.
+	Dev bool
 
 	Host, Path, CSRF string
 	now              time.Time
 	request          *http.Request
+	visit            *visit
 }
 
-// Sent is a value of the form that was just refused, so that it need not be typed again.
-func (f frame) Sent(name string) string { return f.request.PostForm.Get(name) }
+// Sent is a value of the query, or of the form that was just refused, so that it need not be typed again.
+func (f frame) Sent(name string) string { return f.request.FormValue(name) }
 
-type menuItem struct {
-	Heading, Text, Path, Icon string
-	Current                   bool
+// SentOr is Sent for a field that starts with a value.
+func (f frame) SentOr(name, initial string) string {
+	if sent := f.Sent(name); f.request.Form.Has(name) {
+		return sent
+	}
+	return initial
+}
+
+// Ticked reports whether the form that was just refused had this box ticked.
+func (f frame) Ticked(name, value string) bool {
+	return slices.Contains(f.request.PostForm[name], value)
 }
 
 // render writes a whole page, or a plain 500 and nothing of the page.

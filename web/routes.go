@@ -2,9 +2,51 @@ package web
 
 import "github.com/colophon-mcp/colophon/internal/browser"
 
+// forms are what a page can post, by their paths below the page's own.
+type forms map[string]func(*visit)
+
+// A route is a page and its forms. A form that is refused shows the page again, with the reason.
+type route struct {
+	path  string
+	page  func(*visit)
+	forms forms
+}
+
 func consoleRoutes() []route {
 	return []route{
-		{browser.PasswordPath, temporaryPasswordPage, nil},
-		{browser.PasswordPath, temporaryPasswordPage, changePassword},
+		{"/", overviewPage, nil},
+		{"/connect/", connectPage, nil},
+
+		{"/memory/", memoryPage, nil},
+		{"/memory/deleted/", deletedPage, forms{"{id}/restore/": restoreEntity, "{id}/erase/": eraseEntity}},
+		{"/memory/entities/{id}/", entityPage, forms{"correct/": correctField, "delete/": deleteEntity, "erase/": eraseEntity}},
+
+		{quarantinesPath, quarantinesPage, forms{"{id}/undo/": undoQuarantine}},
+		{quarantinesPath + "new/", previewQuarantinePage, forms{"": quarantine}},
+
+		{"/profile/", accountPage, forms{
+			"sign-out-everywhere/": signOutEverywhere,
+			"passkeys/":            addPasskey, "passkeys/challenge/": challengeEnrolment, "passkeys/{id}/remove/": removePasskey,
+		}},
+		{browser.PasswordPath, passwordPage, forms{"": changePassword}},
+		{tokensPath, tokensPage, forms{"{id}/revoke/": revokeToken}},
+		{tokensPath + "add/", newTokenPage, forms{"": createToken}},
+		{"/libraries/", librariesPage, forms{"": createLibrary}},
+		{"/libraries/{id}/", libraryPage, forms{"": updateLibrary, "delete/": deleteLibrary, "members/": setMember, "members/{user}/remove/": removeMember}},
+		{"/teams/", teamsPage, forms{"": createTeam}},
+		{"/teams/{id}/", teamPage, forms{"": renameTeam, "workspaces/": attachWorkspaces, "rotate/": rotateTeam, "delete/": deleteTeam}},
+
+		{usersPath, usersPage, forms{"": createUser}},
+		{usersPath + "{id}/", userPage, forms{
+			"": updateUser, "enable/": enableUser, "disable/": disableUser, "delete/": deleteUser,
+			"reset-password/": resetPassword, "tokens/{token}/revoke/": revokeUsersToken,
+		}},
+		{workspacesPath, workspacesPage, forms{
+			"": createWorkspace, "{id}/rename/": renameWorkspace, "{id}/enable/": enableWorkspace, "{id}/disable/": disableWorkspace,
+		}},
+		{"/admin/policy/", policyPage, forms{"": savePolicy}},
+		{signingKeysPath, signingKeysPage, forms{"rotate/": rotateSigningKey, "{id}/retire/": retireSigningKey}},
+		{"/admin/audit/", auditPage, nil},
+		{"/admin/audit/export/", exportAudit, nil},
 	}
 }

@@ -14,9 +14,8 @@ import (
 const passwordSignInPath = "/mcp/oauth/local-login"
 
 var (
-	signInView   = newView("signin")
-	setupView    = newView("setup")
-	passwordView = newView("password")
+	signInView = newView("signin")
+	setupView  = newView("setup")
 )
 
 func returnPath(r *http.Request) string { return browser.ReturnPath(r.FormValue(browser.ReturnField)) }
@@ -35,6 +34,7 @@ func (h *Handler) signInPage(w http.ResponseWriter, r *http.Request, failure err
 	}{
 		Next: next, Upstream: h.Upstream, UpstreamURL: browser.UpstreamURL(next), ForClient: leadsToApproval(next),
 		KeyFirst: r.URL.Path == browser.SignInPath && h.Upstream == "" && h.onlyKeyWorks(r), KeyOpen: sentKey(r),
+		Passkeys: h.Passkeys.Usable() == nil,
 	}})
 }
 
@@ -153,21 +153,4 @@ func newPassword(r *http.Request) (string, error) {
 		return "", fault.Invalid("the two new passwords differ").WithHint("Type the same one in both boxes.")
 	}
 	return password, nil
-}
-
-func temporaryPasswordPage(v *visit) {
-	if !v.user.MustChangePassword {
-		browser.Redirect(v.w, "/profile/")
-		return
-	}
-	v.render(v.w, v.r, v.status, passwordView, frame{Title: "Choose your own password", Notice: v.notice, Page: struct {
-		Username, Next string
-	}{v.user.Username, returnPath(v.r)}})
-}
-
-func changePassword(v *visit) {
-	password, err := newPassword(v.r)
-	v.check(err)
-	v.do("change-password", iam.PasswordChange{Current: v.r.PostForm.Get("current_password"), New: password})
-	v.done(returnPath(v.r), "Your password is changed, and your other browsers are signed out.")
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/browser"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/page"
 	"github.com/colophon-mcp/colophon/tools"
 )
 
@@ -22,12 +23,8 @@ type visit struct {
 	// status and notice are set when a page is shown again for a refused form.
 	status int
 	notice notice
-}
-
-// A route is a page, or with act a form that is posted from that page.
-type route struct {
-	path      string
-	page, act func(*visit)
+	// names are what the page can call libraries, users and agents.
+	names names
 }
 
 // flash carries the outcome of a form across its redirect.
@@ -35,18 +32,29 @@ var flash = browser.Slot[notice]{Name: "notice", Life: time.Minute}
 
 // mount serves a route with and without its last slash.
 func (h *Handler) mount(mux *http.ServeMux, rt route) {
-	serve := func(w http.ResponseWriter, r *http.Request) {
-		if v := h.enter(w, r); v != nil {
-			v.follow(rt)
+	handle := func(method, path string, handler http.Handler) {
+		mux.Handle(method+" "+path+"{$}", handler)
+		if path != "/" {
+			mux.Handle(method+" "+strings.TrimSuffix(path, "/"), handler)
 		}
 	}
-	method, handler := "GET ", http.Handler(http.HandlerFunc(serve))
-	if rt.act != nil {
-		method, handler = "POST ", h.form(serve)
+	handle(http.MethodGet, rt.path, h.console(rt.page))
+	for path, act := range rt.forms {
+		handle(http.MethodPost, rt.path+path, h.form(h.console(func(v *visit) {
+			if act(v); v.err != nil {
+				v.status, v.notice = v.explain(v.w, v.r, v.err)
+				v.err = nil
+				rt.page(v)
+			}
+		})))
 	}
-	mux.Handle(method+rt.path+"{$}", handler)
-	if rt.path != "/" {
-		mux.Handle(method+strings.TrimSuffix(rt.path, "/"), handler)
+}
+
+func (h *Handler) console(serve func(*visit)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if v := h.enter(w, r); v != nil {
+			serve(v)
+		}
 	}
 }
 
@@ -75,17 +83,6 @@ func (h *Handler) enter(w http.ResponseWriter, r *http.Request) *visit {
 	return nil
 }
 
-func (v *visit) follow(rt route) {
-	if rt.act != nil {
-		if rt.act(v); v.err == nil {
-			return
-		}
-		v.status, v.notice = v.explain(v.w, v.r, v.err)
-		v.err = nil
-	}
-	rt.page(v)
-}
-
 func (v *visit) check(err error) {
 	if v.err == nil {
 		v.err = err
@@ -102,6 +99,83 @@ func ask[Out any](v *visit, operation string, input any) (out Out) {
 
 // do is ask for an operation whose result is not shown.
 func (v *visit) do(operation string, input any) { ask[struct{}](v, operation, input) }
+
+func (v *visit) refusal(operation string) error {
+	op, err := v.Tools.Find(operation)
+	if err != nil {
+		return err
+	}
+	return inPerson(v.user, v.r).May(op)
+}
+
+// may reports whether the user could run an operation. It only decides what to offer.
+func (v *visit) may(operation string) bool { return v.refusal(operation) == nil }
+
+// May is may for templates.
+func (f frame) May(operation string) bool { return f.visit.may(operation) }
+
+// require fails a page that is only a form for an operation that the user could not run.
+func (v *visit) require(operation string) { v.check(v.refusal(operation)) }
+
+// askIfAllowed is ask for a part of a page that some users go without.
+func askIfAllowed[Out any](v *visit, operation string, input any) (out Out) {
+	if !v.may(operation) {
+		return out
+	}
+	return ask[Out](v, operation, input)
+}
+
+// nothing is the input of an operation that takes none.
+var nothing struct{}
+
+// id is the {id} in the route's path.
+func (v *visit) id() string { return v.r.PathValue("id") }
+
+// field is one line of the form or the query.
+func (v *visit) field(name string) string { return strings.TrimSpace(v.r.FormValue(name)) }
+
+// fields are the ticked boxes of a name. The list is never nil, which an operation would take for "left out".
+func (v *visit) fields(name string) []string { return append([]string{}, v.r.PostForm[name]...) }
+
+// list is a field of words that commas or spaces separate.
+func (v *visit) list(name string) []string {
+	return append([]string{}, strings.Fields(strings.ReplaceAll(v.field(name), ",", " "))...)
+}
+
+func (v *visit) ticked(name string) bool { return v.field(name) != "" }
+
+func (v *visit) paging() page.Request { return page.Request{Cursor: v.field("cursor")} }
+
+// day reads a date, which is the zero time if the field is empty.
+func (v *visit) day(name string) time.Time {
+	day, err := time.Parse(time.DateOnly, v.field(name))
+	if err != nil && v.field(name) != "" {
+		v.check(fault.Invalid("%s is %s; write it like 2030-01-31", name, fault.Quote(v.field(name))))
+	}
+	return day
+}
+
+// show answers with a page of the console, or with why the visit failed.
+func (v *visit) show(page view, title string, data any) {
+	if v.err != nil {
+		failure := v.describe(v.w, v.r, v.err)
+		page, title, data, v.status = messageView, failure.Title, failure, failure.Status
+		v.notice, v.err = notice{}, nil
+	} else if kept, ok := flash.Take(v.Jar, v.w, v.r); ok && v.notice.Text == "" {
+		v.notice = kept
+	}
+	v.render(v.w, v.r, v.status, page, frame{
+		Title: title, Notice: v.notice, Page: data, visit: v,
+		Menu: v.menu(), Username: v.user.Username, Dev: v.user.Credential.Kind == iam.KindDev,
+	})
+}
+
+// answer is show for a form whose result is seen once. After a failure it leaves the answer to the route's page.
+func (v *visit) answer(page view, title string, data any) {
+	if v.err == nil {
+		v.show(page, title, data)
+	}
+}
 
 // done ends a form that succeeded. After a failure it leaves the answer to the route's page.
 func (v *visit) done(path, outcome string) {

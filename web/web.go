@@ -16,7 +16,9 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/passkey"
 	"github.com/colophon-mcp/colophon/tools"
 )
 
@@ -29,13 +31,15 @@ type Config struct {
 	// Upstream names the provider that people can sign in through, if there is one.
 	Upstream string
 	// Dev shows the console to a browser that has not signed in, as the development user.
-	Dev bool
+	Dev    bool
+	Limits config.Limits
 
-	IAM   *iam.Service
-	Tools *tools.Registry
-	Jar   *browser.Jar
-	Log   *slog.Logger
-	Now   func() time.Time
+	IAM      *iam.Service
+	Tools    *tools.Registry
+	Passkeys *passkey.Service
+	Jar      *browser.Jar
+	Log      *slog.Logger
+	Now      func() time.Time
 }
 
 // A Handler serves the pages. It also shows pages for the authorization server.
@@ -60,6 +64,8 @@ func (h *Handler) Mount(mux *http.ServeMux) {
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) { h.signInPage(w, r, nil) })
 		mux.Handle("POST "+path, h.form(h.signIn))
 	}
+	mux.Handle("POST /mcp/oauth/passkey/challenge", h.form(h.challengeSignIn))
+	mux.Handle("POST /mcp/oauth/passkey", h.form(h.signInWithPasskey))
 	mux.Handle("POST /sign-out", h.form(h.signOut))
 	mux.HandleFunc("GET /setup", func(w http.ResponseWriter, r *http.Request) { h.setupPage(w, r, nil) })
 	mux.Handle("POST /setup", h.form(h.setUp))

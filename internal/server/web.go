@@ -3,15 +3,19 @@ package server
 import (
 	"context"
 
+	"github.com/colophon-mcp/colophon/internal/passkey"
 	"github.com/colophon-mcp/colophon/web"
 )
 
-func (a *App) openWeb(context.Context) error { return nil }
+func (a *App) openWeb(context.Context) (err error) {
+	a.Passkeys, err = passkey.New(a.DB, a.PublicURL(), a.Now)
+	return err
+}
 
 func (a *App) mountWeb(r *routes) error {
 	pages, err := web.New(web.Config{
-		PublicURL: a.PublicURL(), KeyFile: a.Config.KeySource().Path(), Dev: a.Config.Access.Dev,
-		IAM: a.IAM, Tools: a.Tools, Jar: r.jar, Log: a.Log, Now: a.Now,
+		PublicURL: a.PublicURL(), KeyFile: a.Config.KeySource().Path(), Dev: a.Config.Access.Dev, Limits: a.Limits,
+		IAM: a.IAM, Tools: a.Tools, Passkeys: a.Passkeys, Jar: r.jar, Log: a.Log, Now: a.Now,
 	})
 	if err != nil {
 		return err

@@ -1,0 +1,33 @@
+package web
+
+import (
+	"slices"
+
+	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/memory"
+)
+
+var connectView = newView("connect")
+
+func connectPage(v *visit) {
+	client, err := clientconfig.Lookup(v.field("client"))
+	if err != nil {
+		client = clientconfig.Cursor
+	}
+	options := clientconfig.Options{URL: v.PublicURL}
+	arrived := slices.DeleteFunc(groupWriters(askIfAllowed[memory.Writers](v, "list-writers", nothing).Writers), func(w writer) bool {
+		return w.UserID != v.user.UserID || w.Attribution.ByUser != ""
+	})
+	v.learnAgents()
+	v.show(connectView, "Connect a client", struct {
+		Clients      []clientconfig.Client
+		Client       clientconfig.Client
+		Other        bool
+		URL, Snippet string
+		Bridged      bool
+		Arrived      []writer
+	}{
+		clientconfig.All(), client, v.field("client") == "other", v.PublicURL, client.Snippet(options), client.UsesBridge(options),
+		arrived[:min(len(arrived), 5)],
+	})
+}

@@ -1,0 +1,95 @@
+package web
+
+import (
+	"cmp"
+	"encoding/json/jsontext"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/memory"
+)
+
+var entityView = newView("entity")
+
+func entityPath(id string) string { return pathTo("/memory/entities/%s/", id) }
+
+func entityName(e memory.Entity) string { return cmp.Or(e.Name, "Unnamed "+words(e.EntityType)) }
+
+// A field is a current value, and the observation that gave it.
+type field struct {
+	Name   string
+	Value  jsontext.Value
+	IsText bool
+	From   memory.Observation
+}
+
+func entityPage(v *visit) {
+	read := v.reading()
+	entity := ask[memory.Snapshot](v, "retrieve_entity_snapshot", memory.SnapshotInput{EntityID: v.id(), Read: read}).Entity
+	history := ask[memory.Observations](v, "list_observations", memory.ObservationsInput{EntityID: v.id(), Request: v.paging(), Read: read})
+	around := ask[memory.Neighborhood](v, "retrieve_graph_neighborhood", memory.NeighborhoodInput{NodeID: v.id(), Read: read})
+
+	observations := map[string]memory.Observation{}
+	for _, o := range history.Observations {
+		observations[o.ObservationID] = o
+	}
+	var fields []field
+	for _, name := range slices.Sorted(maps.Keys(entity.Snapshot)) {
+		id, value := entity.Provenance[name], entity.Snapshot[name]
+		if _, known := observations[id]; !known {
+			observations[id] = ask[memory.Provenance](v, "retrieve_field_provenance", memory.ProvenanceInput{EntityID: v.id(), Field: name, Read: read}).Observation
+		}
+		fields = append(fields, field{name, value, value.Kind() == '"', observations[id]})
+	}
+	v.learnNames()
+	v.show(entityView, entityName(entity), struct {
+		memory.Entity
+		Rows    []field
+		History memory.Observations
+		Graph   graph
+	}{entity, fields, history, drawGraph(around)})
+}
+
+func (v *visit) entityRef() memory.EntityRef { return memory.EntityRef{EntityID: v.id()} }
+
+// correction reads the form's value as text or as JSON, or gives null to remove the field.
+func (v *visit) correction() jsontext.Value {
+	// Browsers send every line end as CRLF.
+	typed := strings.ReplaceAll(v.r.PostForm.Get("value"), "\r\n", "\n")
+	if v.ticked("remove") {
+		return jsontext.Value("null")
+	}
+	if v.field("as") == "json" {
+		if !jsontext.Value(typed).IsValid() {
+			v.check(fault.Invalid("%s is not valid JSON", fault.Quote(typed)).WithHint("Mend it, or save it as text."))
+		}
+		return jsontext.Value(typed)
+	}
+	quoted, err := jsontext.AppendQuote(nil, typed)
+	if err != nil {
+		v.check(fault.Invalid("the value is not valid UTF-8"))
+	}
+	return quoted
+}
+
+func correctField(v *visit) {
+	v.do("correct", memory.CorrectInput{EntityRef: v.entityRef(), Field: v.r.PostForm.Get("field"), Value: v.correction()})
+	v.done(entityPath(v.id()), "The field is corrected. What agents store from now on does not change it.")
+}
+
+func deleteEntity(v *visit) {
+	v.do("delete_entity", v.entityRef())
+	v.done("/memory/deleted/", "The entity is hidden from every read. You can restore it here.")
+}
+
+func restoreEntity(v *visit) {
+	v.do("restore-entity", v.entityRef())
+	v.done(entityPath(v.id()), "The entity is back, with its relationships.")
+}
+
+func eraseEntity(v *visit) {
+	v.do("erase-entity", v.entityRef())
+	v.done("/memory/", "The entity is erased. Backups made before now still hold it.")
+}
