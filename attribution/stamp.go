@@ -20,6 +20,8 @@ type Stamp struct {
 type Stamped struct {
 	Attribution
 	AttributedAt time.Time `json:"attributed_at"`
+	// AssertedBy, on a row from another server, is that server. The rest is its word, and was not checked here.
+	AssertedBy string `json:"asserted_by,omitzero"`
 }
 
 // Covers reports whether the policy was checked for a path.

@@ -145,12 +145,14 @@ func (c *call) authorize(ctx context.Context, in any) (err error) {
 		}
 		c.User = user
 	}
-	if c.scope, err = c.r.s.IAM.Authorize(ctx, c.User, c.op.need, target); err != nil {
+	var grants []func(iam.Scope) iam.Scope
+	if c.Grant != nil {
+		grants = append(grants, c.Grant.Narrow)
+	}
+	if c.scope, err = c.r.s.IAM.Authorize(ctx, c.User, c.op.need, target, grants...); err != nil {
 		return err
 	}
-	if c.workspace = target.Workspace; c.Grant != nil {
-		c.scope = c.Grant.Narrow(c.scope)
-	}
+	c.workspace = target.Workspace
 	// A stamped write spends its signature in its own transaction.
 	if agent := c.Agent.Agent(); agent != nil && !c.op.ReadOnly && len(c.op.paths) == 0 {
 		return c.r.s.DB.Write(ctx, func(tx *store.Tx) error { return replay.Spend(ctx, tx, agent) })

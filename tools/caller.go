@@ -31,11 +31,14 @@ func InPerson(user *iam.Identity, how attribution.UserAction, address string) Ca
 }
 
 // May refuses a caller whose role, credential or grant rules an operation out, whatever its input.
-func (c Caller) May(op *Operation) error {
-	if err := c.User.Permits(op.need); err != nil || c.Grant == nil {
+func (c Caller) May(op *Operation) error { return c.Needs(op.Name, op.need, !op.ReadOnly) }
+
+// Needs is May for what is not an operation.
+func (c Caller) Needs(name string, need iam.Need, writes bool) error {
+	if err := c.User.Permits(need); err != nil || c.Grant == nil {
 		return err
 	}
-	return c.Grant.Permits(op.Name, op.IsTool(), !op.ReadOnly)
+	return c.Grant.Permits(name, need.Tool != "", writes)
 }
 
 // event is what the audit trail records of the caller. User may be nil.

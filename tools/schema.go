@@ -85,11 +85,9 @@ func schemaOf(t reflect.Type) *jsonschema.Schema {
 }
 
 func anyValue() *jsonschema.Schema {
-	plain := func() []*jsonschema.Schema {
-		return []*jsonschema.Schema{{Type: "string"}, {Type: "number"}, {Type: "boolean"}, {Type: "object"}, {Type: "null"}}
-	}
-	nested := &jsonschema.Schema{Type: "array", Items: &jsonschema.Schema{Description: "Any JSON value."}}
-	return &jsonschema.Schema{AnyOf: append(plain(), nested)}
+	// Strict clients want items on every array, and a keyword in every schema. This one rules nothing out.
+	list := &jsonschema.Schema{Type: "array", Items: &jsonschema.Schema{MinLength: new(0)}}
+	return &jsonschema.Schema{AnyOf: []*jsonschema.Schema{{Type: "string"}, {Type: "number"}, {Type: "boolean"}, {Type: "object"}, {Type: "null"}, list}}
 }
 
 // findCustom collects the types that give their own schema: as JSON from a

@@ -48,8 +48,13 @@ func (c *call) admit(ctx context.Context, lib iam.Library, paths ...attribution.
 			Code: fault.AttributionRequired, Message: refusal.Error(), Hint: refusal.Hint(),
 			MinTier: string(refusal.MinTier), CurrentTier: string(refusal.CurrentTier), WritePath: string(refusal.Path),
 		}
+	} else if err == nil {
+		err = c.admitRegistered(ctx)
 	}
-	return stamp, warnings, err
+	if err != nil {
+		return attribution.Stamp{}, nil, err
+	}
+	return stamp, warnings, nil
 }
 
 func signatureFault(failure *aauth.Error) *fault.Error {

@@ -125,7 +125,7 @@ func (o object) take(name string) (value string) {
 func (a *API) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	caller, _, err := a.enter(w, r, 0)
 	if err == nil {
-		if err = caller.User.Permits(iam.Need{Capability: iam.MetricsRead, Manage: true}); err != nil {
+		if err = caller.Needs("metrics", iam.Need{Capability: iam.MetricsRead, Manage: true}, false); err != nil {
 			a.gate.Tools.Record(r.Context(), caller, "metrics", "", err)
 		}
 	}

@@ -62,19 +62,22 @@ type Visit struct {
 
 	signals attribution.Signals
 	caller  tools.Caller
-	rule    attribution.HardwareRule
+	gate    *Gate
 }
 
 // Caller is the visit's caller, once the transport knows what the client calls itself.
 func (v *Visit) Caller(clientInfo attribution.Client) tools.Caller {
 	caller, signals := v.caller, v.signals
 	signals.ClientInfo = clientInfo
-	caller.Agent = attribution.Resolve(signals, v.rule)
+	caller.Agent = attribution.Resolve(signals, v.gate.Config.Attribution.Hardware)
+	if v.User != nil {
+		v.gate.Agents.Saw(v.User.UserID, caller.Agent.Attribution())
+	}
 	return caller
 }
 
 func (g *Gate) newVisit(r *http.Request, transport string) *Visit {
-	v := &Visit{caller: tools.Caller{Transport: transport, Address: Address(r)}, rule: g.Config.Attribution.Hardware}
+	v := &Visit{caller: tools.Caller{Transport: transport, Address: Address(r)}, gate: g}
 	if names := r.Header["X-Client-Name"]; len(names) > 0 {
 		v.signals.Header = attribution.Client{Present: true, Name: names[0], Version: r.Header.Get("X-Client-Version")}
 	}

@@ -55,7 +55,8 @@ func (id *Identity) Permits(n Need) error {
 }
 
 // Authorize checks the need, and returns the libraries that the call may touch.
-func (s *Service) Authorize(ctx context.Context, id *Identity, n Need, t Target) (Scope, error) {
+// A grant narrows them before the target's library is looked for, so that one outside it does not exist.
+func (s *Service) Authorize(ctx context.Context, id *Identity, n Need, t Target, grants ...func(Scope) Scope) (Scope, error) {
 	if err := id.Permits(n); err != nil {
 		return Scope{}, err
 	}
@@ -68,6 +69,9 @@ func (s *Service) Authorize(ctx context.Context, id *Identity, n Need, t Target)
 		if scope.libraries, err = s.librariesIn(ctx, id, t.Workspace); err != nil {
 			return Scope{}, err
 		}
+	}
+	for _, narrow := range grants {
+		scope = narrow(scope)
 	}
 	if t.Library != "" {
 		lib, err := scope.Find(t.Library)
