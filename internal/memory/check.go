@@ -36,18 +36,57 @@ func (s *Service) CheckDerived(ctx context.Context, library string) error {
 		if err != nil || seq != 0 {
 			return orMismatch(err, seq, "the count of a writer's writes is not that of the ledger")
 		}
-		ids, err := store.All(ctx, q, store.Value[string], `SELECT id FROM entities WHERE library_id = ?`, library)
-		if err != nil {
-			return err
-		}
-		slices.Sort(ids)
-		for _, id := range ids {
-			if err := cmp.Or(ctx.Err(), s.checkEntity(ctx, q, library, id)); err != nil {
+		for _, check := range []func(context.Context, store.Querier, string) error{s.checkSubjects, s.checkBlinded, checkOrphans} {
+			if err := check(ctx, q, library); err != nil {
 				return err
 			}
 		}
-		return checkOrphans(ctx, q, library)
+		return nil
 	})
+}
+
+// checkSubjects leaves out those that the server is about to rebuild.
+func (k Keyed) checkSubjects(ctx context.Context, q store.Querier, library string) error {
+	for _, subject := range subjects {
+		if subject.Check == nil {
+			continue
+		}
+		ids, err := store.All(ctx, q, store.Value[string], `SELECT `+subject.Column+` FROM `+subject.Table+` WHERE library_id = ?
+			EXCEPT SELECT subject_id FROM stale_subjects WHERE library_id = ? AND kind = ? ORDER BY 1`, library, library, subject.Kind)
+		if err != nil {
+			return err
+		}
+		for _, id := range ids {
+			if err := cmp.Or(ctx.Err(), subject.Check(ctx, q, k, library, id)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (k Keyed) checkBlinded(ctx context.Context, q store.Querier, library string) error {
+	for _, b := range blindedRows {
+		err := store.Each(ctx, q, func(s store.Scanner) (err error) {
+			r := keyedRow{library: library}
+			var seq int64
+			var got, want []byte
+			if err := s.Scan(&r.id, &seq, &got, &r.sealed); err != nil {
+				return err
+			}
+			if r.sealed != nil {
+				want, err = b.key(k, r)
+			}
+			if err != nil || !bytes.Equal(got, want) {
+				return orMismatch(nil, seq, "row %s of %s is not filed under its content", r.id, b.table)
+			}
+			return nil
+		}, `SELECT id, seq, lookup_key, `+b.content+` FROM `+b.table+` WHERE library_id = ? ORDER BY seq`, library)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func orMismatch(err error, seq int64, format string, args ...any) error {
@@ -89,12 +128,7 @@ func (k Keyed) checkHidden(ctx context.Context, q store.Querier, library string)
 	return nil
 }
 
-func (k Keyed) checkEntity(ctx context.Context, q store.Querier, library, id string) error {
-	// The server is about to rebuild it.
-	stale, err := store.Exists(ctx, q, `SELECT 1 FROM stale_subjects WHERE library_id = ? AND kind = ? AND subject_id = ?`, library, entityKind, id)
-	if err != nil || stale {
-		return err
-	}
+func checkEntity(ctx context.Context, q store.Querier, k Keyed, library, id string) error {
 	h, vs, err := k.replay(ctx, q, id)
 	if err != nil {
 		return err
@@ -108,8 +142,11 @@ func (k Keyed) checkEntity(ctx context.Context, q store.Querier, library, id str
 		seq = vs[0].seq
 	}
 	got, err := loadStored(ctx, q, `e.id = ?`, id)
-	if err != nil || got[0].library != h.library || got[0].entityType != h.entityType || !bytes.Equal(got[0].key, h.key) {
-		return orMismatch(err, seq, "the name, type or library of entity %s is not that of its observations", id)
+	if err != nil || h.id == "" && len(got) == 0 {
+		return err // it was erased
+	}
+	if len(got) == 0 || got[0].library != h.library || got[0].entityType != h.entityType || !bytes.Equal(got[0].key, h.key) {
+		return orMismatch(nil, seq, "the name, type or library of entity %s is not that of its observations", id)
 	}
 	if !slices.EqualFunc(got[0].snapshots, want.snapshots, func(a, b snapshotRow) bool { return k.sameSnapshot(id, a, b) }) {
 		return orMismatch(nil, seq, "the snapshot of entity %s is not a replay of its observations", id)
@@ -143,11 +180,19 @@ func (k Keyed) sameSnapshot(entityID string, a, b snapshotRow) bool {
 
 // checkOrphans finds the rows that checkEntity does not reach, and those filed under another library or type than their entity's.
 func checkOrphans(ctx context.Context, q store.Querier, library string) error {
+	id, err := store.Value[string](q.Row(ctx, `SELECT id FROM entities e WHERE library_id = ?
+		AND NOT EXISTS (SELECT 1 FROM observations o WHERE o.entity_id = e.id AND o.library_id || '' = e.library_id) LIMIT 1`, library))
+	if !errors.Is(err, store.ErrNoRow) {
+		return orMismatch(err, 0, "entity %s has no observations", id)
+	}
+	var others []string
+	for _, subject := range subjects[1:] {
+		others = append(others, subject.Kind)
+	}
 	for _, t := range []struct{ table, entity, condition string }{
-		{"observations", "r.entity_id", "r.body_content IS NOT NULL"},
 		{"snapshots", "substr(r.id, 1, length(r.id) - 2)", "TRUE"},
 		{"timeline_events", "r.entity_id", "TRUE"},
-		{"search_entries", "r.owner_id", "r.kind = '" + entityKind + "'"},
+		{"search_entries", "r.owner_id", "r.kind NOT IN ('" + strings.Join(others, "', '") + "')"},
 	} {
 		ofEntity := `e.id = ` + t.entity + ` AND e.library_id || '' = r.library_id AND e.entity_type = r.entity_type`
 		if t.table == "snapshots" {

@@ -119,8 +119,17 @@ func (k Keyed) derive(h head, vs views) (derived, error) {
 	return d, nil
 }
 
-// insert writes all but the head. seq is the entry being written.
-func (k Keyed) insert(ctx context.Context, tx *store.Tx, d derived, seq int64) error {
+// put writes all but the head, in place of what was there unless the entity is new. seq is the entry being written.
+func (k Keyed) put(ctx context.Context, tx *store.Tx, d derived, isNew bool, seq int64) error {
+	if !isNew {
+		err := tx.Do(ctx, `DELETE FROM snapshots WHERE id BETWEEN ? AND ?`, snapshotID(d.id, 0), snapshotID(d.id, search.TopRank))
+		if err == nil {
+			err = tx.Do(ctx, `DELETE FROM timeline_events WHERE entity_id = ?`, d.id)
+		}
+		if err != nil {
+			return err
+		}
+	}
 	for _, s := range d.snapshots {
 		err := tx.Do(ctx, `INSERT INTO snapshots (id, library_id, entity_type, low, high, deleted, seq, since_seq, updated_at, state_content)
 			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
@@ -136,18 +145,10 @@ func (k Keyed) insert(ctx context.Context, tx *store.Tx, d derived, seq int64) e
 			return err
 		}
 	}
-	return k.Index.Add(ctx, tx, d.entries...)
-}
-
-// drop undoes insert.
-func (k Keyed) drop(ctx context.Context, tx *store.Tx, library, entityID string) error {
-	if err := tx.Do(ctx, `DELETE FROM snapshots WHERE id BETWEEN ? AND ?`, snapshotID(entityID, 0), snapshotID(entityID, search.TopRank)); err != nil {
-		return err
+	if isNew {
+		return k.Index.Add(ctx, tx, d.entries...)
 	}
-	if err := tx.Do(ctx, `DELETE FROM timeline_events WHERE entity_id = ?`, entityID); err != nil {
-		return err
-	}
-	return k.Index.Remove(ctx, tx, library, entityID)
+	return k.Index.Replace(ctx, tx, d.library, d.id, d.entries...)
 }
 
 func (h head) save(ctx context.Context, tx *store.Tx) error {

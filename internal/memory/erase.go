@@ -99,7 +99,7 @@ func (s *Service) forget(ctx context.Context, tx *store.Tx, h head, rows []ledge
 	if err := tx.Do(ctx, `DELETE FROM entities WHERE id = ?`, h.id); err != nil {
 		return err
 	}
-	if err := s.drop(ctx, tx, h.library, h.id); err != nil {
+	if err := s.put(ctx, tx, derived{head: h}, false, 0); err != nil {
 		return err
 	}
 	return s.MarkErased(ctx, tx)
@@ -181,7 +181,7 @@ func deleteSome(columns []store.Column, table, library string) (string, []any) {
 	if key == "seq" {
 		inLibrary = `library_id = ?`
 	}
-	return `DELETE FROM ` + table + ` WHERE ` + inLibrary + ` AND ` + key + ` IN (SELECT ` + key + ` FROM ` + table + ` WHERE library_id = ? LIMIT ?)`,
+	return `DELETE FROM ` + table + ` WHERE ` + inLibrary + ` AND ` + key + ` IN (SELECT ` + key + ` FROM ` + table + ` WHERE library_id = ? ` + store.Limit + `)`,
 		[]any{library, library, batchSize}
 }
 

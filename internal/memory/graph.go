@@ -110,7 +110,7 @@ func (s *Service) edges(ctx context.Context, q store.Querier, query edgeQuery, i
 			AND NOT EXISTS (SELECT 1 FROM relationships f JOIN ledger_entries fw ON fw.library_id = f.library_id AND fw.seq = f.seq
 				WHERE f.source_entity_id = r.source_entity_id AND f.target_entity_id = r.target_entity_id AND f.lookup_key = r.lookup_key
 				AND (f.seq, f.ordinal) < (r.seq, r.ordinal) AND f.seq > ? AND f.seq > s.since_seq AND fw.tier_rank >= `+rank+` AND `+Shown("f")+`)
-			ORDER BY `+there+`, r.id LIMIT ?`, append(args, id, from.Other, from.Other, from.ID, since, since, limit-len(all))...)
+			ORDER BY `+there+`, r.id `+store.Limit, append(args, id, from.Other, from.Other, from.ID, since, since, limit-len(all))...)
 		if err != nil {
 			return nil, err
 		}

@@ -103,15 +103,18 @@ func marshal(v any) string {
 	return string(raw)
 }
 
-// traces lists the columns and the files of the data folder that hold a text.
-func traces(t testing.TB, s *server, text string) (found []string) {
+// traces lists the columns and the files of the data folder that hold any of the texts.
+func traces(t testing.TB, s *server, texts ...string) (found []string) {
 	t.Helper()
+	holds := func(content []byte) bool {
+		return slices.ContainsFunc(texts, func(text string) bool { return bytes.Contains(content, []byte(text)) })
+	}
 	columns, err := store.Columns(t.Context(), s.App.DB)
 	must(t, err)
 	for _, c := range columns {
 		values, err := store.All(t.Context(), s.App.DB, store.Value[any], `SELECT "`+c.Name+`" FROM `+c.Table)
 		must(t, err)
-		if bytes.Contains(fmt.Appendf(nil, "%s", values), []byte(text)) {
+		if holds(fmt.Appendf(nil, "%s", values)) {
 			found = append(found, c.Table+"."+c.Name)
 		}
 	}
@@ -119,7 +122,7 @@ func traces(t testing.TB, s *server, text string) (found []string) {
 	files, err := filepath.Glob(filepath.Join(s.DataDir, "*"))
 	must(t, err)
 	for _, file := range files {
-		if content, _ := os.ReadFile(file); bytes.Contains(content, []byte(text)) {
+		if content, _ := os.ReadFile(file); holds(content) {
 			found = append(found, filepath.Base(file))
 		}
 	}

@@ -129,7 +129,7 @@ func listRows[T any](ctx context.Context, q store.Querier, scope iam.Scope, l li
 		var stretches []string
 		for high := rank; high <= search.TopRank; high++ {
 			stretches = append(stretches, `SELECT * FROM (SELECT `+l.columns+` FROM `+l.table+` WHERE `+where+
-				` AND high = `+strconv.Itoa(high)+` ORDER BY `+l.order+` LIMIT ?) stretch`)
+				` AND high = `+strconv.Itoa(high)+` ORDER BY `+l.order+` `+store.Limit+`) stretch`)
 		}
 		rows, err := store.All(ctx, q, scan, strings.Join(stretches, " UNION ALL "), slices.Repeat(append(args, limit), len(stretches))...)
 		if err != nil {

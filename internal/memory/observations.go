@@ -120,7 +120,7 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 		out.Observations, size = append(out.Observations, o.Observation), size+o.size
 		return true
 	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+Shown("o")+
-		` ORDER BY o.seq DESC, o.ordinal DESC LIMIT ?`, e.id, seq, ordinal, e.since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
+		` ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, e.id, seq, ordinal, e.since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
 	return out, err
 }
 

@@ -20,9 +20,13 @@ type Subject struct {
 	Rebuild func(ctx context.Context, tx *store.Tx, k Keyed, library, id string) error
 	// Show calls show for each of the search entries with these ids, with the text to take a snippet from.
 	Show func(ctx context.Context, q store.Querier, k Keyed, ids []string, show func(id string, r Result, body string)) error
+	// Check, if not nil, compares what Rebuild would make with what is there, and returns a *Mismatch if they differ.
+	Check func(ctx context.Context, q store.Querier, k Keyed, library, id string) error
 }
 
-var subjects = []Subject{{Kind: entityKind, Table: "observations", Column: "entity_id", Rebuild: rebuildEntity, Show: showEntities}}
+var subjects = []Subject{{
+	Kind: entityKind, Table: "observations", Column: "entity_id", Rebuild: rebuildEntity, Show: showEntities, Check: checkEntity,
+}}
 
 // Register adds a kind of subject. Call it from init.
 func Register(s Subject) { subjects = append(subjects, s) }
@@ -48,7 +52,7 @@ func (k Keyed) replay(ctx context.Context, q store.Querier, id string) (h head, 
 	return h, vs, err
 }
 
-func rebuildEntity(ctx context.Context, tx *store.Tx, k Keyed, library, id string) error {
+func rebuildEntity(ctx context.Context, tx *store.Tx, k Keyed, _, id string) error {
 	h, vs, err := k.replay(ctx, tx, id)
 	if err != nil || h.id == "" {
 		return err
@@ -57,13 +61,10 @@ func rebuildEntity(ctx context.Context, tx *store.Tx, k Keyed, library, id strin
 	if err != nil {
 		return err
 	}
-	if err := k.drop(ctx, tx, library, id); err != nil {
-		return err
-	}
 	if err := h.save(ctx, tx); err != nil {
 		return err
 	}
-	return k.insert(ctx, tx, d, 0)
+	return k.put(ctx, tx, d, false, 0)
 }
 
 // batchSize is how many rows are held in memory, or changed in one turn, by work that covers a whole library.
@@ -82,27 +83,35 @@ func Reindex(ctx context.Context, tx *store.Tx, vault *keys.Vault) error {
 			return fmt.Errorf("rebuild from %s: %w", s.Table, err)
 		}
 	}
-	err := eachKeyed(ctx, tx, `SELECT id, library_id, body_content FROM relationships WHERE id > ? AND body_content IS NOT NULL ORDER BY id`, func(r keyedRow) error {
-		body, err := openBody[RelationshipBody](k, "relationships", r.id, r.sealed)
+	for _, b := range blindedRows {
+		query := `SELECT id, library_id, ` + b.content + ` FROM ` + b.table + ` WHERE id > ? AND ` + b.content + ` IS NOT NULL ORDER BY id`
+		err := eachKeyed(ctx, tx, query, func(r keyedRow) error {
+			key, err := b.key(k, r)
+			if err != nil {
+				return err
+			}
+			return tx.Do(ctx, `UPDATE `+b.table+` SET lookup_key = ? WHERE id = ?`, key, r.id)
+		})
 		if err != nil {
-			return err
+			return fmt.Errorf("blind %s anew: %w", b.table, err)
 		}
-		return tx.Do(ctx, `UPDATE relationships SET lookup_key = ? WHERE id = ?`, k.relationshipKey(r.library, body.Type), r.id)
-	})
-	if err != nil {
-		return err
-	}
-	err = eachKeyed(ctx, tx, `SELECT id, library_id, result_content FROM idempotency_keys WHERE id > ? ORDER BY id`, func(r keyedRow) error {
-		first, err := k.openIdempotent(r.id, r.sealed)
-		if err != nil {
-			return err
-		}
-		return tx.Do(ctx, `UPDATE idempotency_keys SET lookup_key = ? WHERE id = ?`, k.idempotencyKey(r.library, first.Result.UserID, first.Key), r.id)
-	})
-	if err != nil {
-		return err
 	}
 	return k.Index.Flush(ctx, tx)
+}
+
+// blindedRows are the tables whose lookup_key follows from each row's own content.
+var blindedRows = []struct {
+	table, content string
+	key            func(Keyed, keyedRow) ([]byte, error)
+}{
+	{"relationships", "body_content", func(k Keyed, r keyedRow) ([]byte, error) {
+		body, err := openBody[RelationshipBody](k, "relationships", r.id, r.sealed)
+		return k.relationshipKey(r.library, body.Type), err
+	}},
+	{"idempotency_keys", "result_content", func(k Keyed, r keyedRow) ([]byte, error) {
+		first, err := k.openIdempotent(r.id, r.sealed)
+		return k.idempotencyKey(r.library, first.Result.UserID, first.Key), err
+	}},
 }
 
 type keyedRow struct {
@@ -119,7 +128,7 @@ func eachKeyed(ctx context.Context, q store.Querier, query string, fn func(keyed
 		rows, err := store.All(ctx, q, func(s store.Scanner) (r keyedRow, err error) {
 			err = s.Scan(&r.id, &r.library, &r.sealed)
 			return r, err
-		}, query+` LIMIT ?`, after, batchSize)
+		}, query+` `+store.Limit, after, batchSize)
 		if err != nil || len(rows) == 0 {
 			return err
 		}

@@ -30,7 +30,7 @@ func (in QuarantineInput) selection(ctx context.Context, q store.Querier, scope 
 		user = scope.UserID()
 	}
 	s := selection{Since: in.Since.UTC().Truncate(time.Microsecond)}
-	writers, err := writersOf(ctx, q, lib, max(s.Since.Unix()/secondsPerDay, 0))
+	writers, err := writersOf(ctx, q, lib, s.Since.Unix()/secondsPerDay)
 	for _, w := range writers {
 		if picks(w) && (user == "" || w.UserID == user) && (w.UserID == scope.UserID() || lib.Role.AtLeast(iam.LibraryManager)) {
 			if s.Writers = append(s.Writers, w.WriterID); s.First == 0 || w.firstSeq < s.First {
@@ -119,7 +119,7 @@ func (s *Service) rebuildStale(ctx context.Context, library string, deadline tim
 			done = true
 			for _, subject := range subjects {
 				ids, err := store.All(ctx, tx, store.Value[string], `DELETE FROM stale_subjects WHERE library_id = ? AND kind = ? AND subject_id IN (
-					SELECT subject_id FROM stale_subjects WHERE library_id = ? AND kind = ? ORDER BY subject_id LIMIT ?) RETURNING subject_id`,
+					SELECT subject_id FROM stale_subjects WHERE library_id = ? AND kind = ? ORDER BY subject_id `+store.Limit+`) RETURNING subject_id`,
 					library, subject.Kind, library, subject.Kind, batchSize)
 				if err != nil {
 					return err
@@ -180,7 +180,7 @@ func (s *Service) PreviewQuarantine(ctx context.Context, scope iam.Scope, in Qua
 		out.Libraries, out.Impact = append(out.Libraries, p.library), out.plus(p.Impact)
 		rows, args := p.Hides.rowsOf(s.db, "observations", p.library)
 		ids, err := store.All(ctx, s.db, store.Value[string], `SELECT s.id FROM (SELECT entity_id, MAX(seq) AS latest`+rows+` GROUP BY entity_id) o`+
-			joinLive("s", "o.entity_id", 0)+`ORDER BY o.latest DESC, s.id LIMIT ?`, append(args, sampleSize-len(sample))...)
+			joinLive("s", "o.entity_id", 0)+`ORDER BY o.latest DESC, s.id `+store.Limit, append(args, sampleSize-len(sample))...)
 		if err != nil {
 			return out, err
 		}

@@ -212,12 +212,7 @@ func (w *write) saveEntities(ctx context.Context, tx *store.Tx, p *plan) error {
 				return err
 			}
 		}
-		if !e.isNew {
-			if err := w.drop(ctx, tx, e.library, e.id); err != nil {
-				return err
-			}
-		}
-		if err := w.insert(ctx, tx, e.derived, w.draft.Seq); err != nil {
+		if err := w.put(ctx, tx, e.derived, e.isNew, w.draft.Seq); err != nil {
 			return err
 		}
 	}

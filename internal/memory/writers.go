@@ -17,9 +17,9 @@ import (
 // maxWriters bounds a list of writers, and a filter by them.
 const maxWriters = 1000
 
-// Writer picks writers: "agent:" and a key's thumbprint, "connection:" and its id,
-// "client:" and its name, or one writer_id. The prefix keeps a client from naming
-// itself after another's key.
+// Writer picks writers: "agent:" and a key's thumbprint or a verified "issuer#subject",
+// "connection:" and its id, "client:" and its name, or one writer_id. The prefix keeps
+// a client from naming itself after another's key.
 type Writer string
 
 func (w Writer) matcher() (func(WriterSummary) bool, error) {
@@ -29,6 +29,12 @@ func (w Writer) matcher() (func(WriterSummary) bool, error) {
 	case strings.HasPrefix(id, "wr_"):
 		return func(s WriterSummary) bool { return s.WriterID == id }, nil
 	case value == "":
+	case strings.EqualFold(by, "agent") && strings.Contains(value, "#"):
+		issuer, subject, _ := strings.Cut(value, "#")
+		return func(s WriterSummary) bool {
+			a := s.Attribution
+			return a.IssuerVerified != nil && *a.IssuerVerified && a.AgentIss == issuer && a.AgentSub == subject
+		}, nil
 	case strings.EqualFold(by, "agent"):
 		return func(s WriterSummary) bool { return s.Attribution.AgentThumbprint == value }, nil
 	case strings.EqualFold(by, "connection"):
@@ -37,7 +43,7 @@ func (w Writer) matcher() (func(WriterSummary) bool, error) {
 		return func(s WriterSummary) bool { return text.NameKey(s.Attribution.ClientName) == text.NameKey(value) }, nil
 	}
 	return nil, fault.Invalid("writer %s is not of a known form", fault.Quote(id)).
-		WithHint("Use agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id from list-writers.")
+		WithHint("Use agent:<thumbprint>, agent:<issuer>#<subject>, connection:<id>, client:<name>, or a writer_id from list-writers.")
 }
 
 // unique reports whether w names the same writer whoever the user is. Anyone can choose any name for a client or a connection.

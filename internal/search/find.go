@@ -15,9 +15,9 @@ import (
 
 const (
 	// sample is how many entries are read for one term. A term that has as many is common.
-	sample = 200
+	sample = 150
 	// pool is how many entries are ranked. Further matches follow them, newest first.
-	pool = 300
+	pool = 150
 	// relaxations bounds how often the commonest term is dropped to find entries that have the others.
 	relaxations = 3
 
@@ -138,7 +138,7 @@ func (m *matcher) candidates(ctx context.Context, terms []term, name anyOf) (doc
 // reachBack adds the good matches that are too old to be in the sample of a common term: those
 // that have the query as their name, the common terms in their title, or several terms together.
 func (m *matcher) reachBack(ctx context.Context, promise map[int64]float64, terms, common []term, name anyOf) (err error) {
-	const enough = pool / 6
+	const enough = pool / 3
 	ask := func(limit int, bonus float64, terms []term, place func(term) anyOf) (found int) {
 		var all []anyOf
 		var weight float64
@@ -172,10 +172,10 @@ func (m *matcher) reachBack(ctx context.Context, promise map[int64]float64, term
 func rank(entries []entry, terms []term, name anyOf) []Hit {
 	var total float64
 	for _, e := range entries {
-		total += float64(len(e.terms))
+		total += float64(e.words)
 	}
 	for i, e := range entries {
-		length := 1 - lengthWeight + lengthWeight*float64(len(e.terms))*float64(len(entries))/total
+		length := 1 - lengthWeight + lengthWeight*float64(e.words)*float64(len(entries))/max(total, 1)
 		var score, matched float64
 		for _, t := range terms {
 			n := float64(t.inText.count(e.terms))

@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	// tokenWidth is 50 bits. As all tokens have it, one can be found in a list by plain text search.
+	// tokenWidth is 50 bits. As all tokens have it, one can be found in a sorted list by halving.
 	tokenWidth = 10
 	// maxTerms keeps an entry within the megabyte that a tsvector holds.
 	maxTerms = 50_000
@@ -28,6 +28,8 @@ const (
 	maxRepeats = 5
 	// flushBytes is how much waits for FTS5, which writes a segment for each batch however small.
 	flushBytes = 48 << 10
+	// usualBytes is what a removed entry counts for.
+	usualBytes = 400
 )
 
 // What a token stands for.
@@ -40,6 +42,8 @@ const (
 	tierToken   = "tier"
 	writerToken = "writer"
 )
+
+const aboveLowest = "not 0"
 
 // TopRank is the rank of the highest minimum tier that a reader can ask for.
 const TopRank = 3
@@ -72,6 +76,8 @@ type Entry struct {
 // Prepared is an entry with its terms worked out.
 type Prepared struct {
 	entry Entry
+	// words is the length that ranking goes by, which the marks of tiers and writers must not add to.
+	words int
 	terms string
 }
 
@@ -97,7 +103,13 @@ func (x *Index) Prepare(e Entry) Prepared {
 	}
 	add(kindToken, e.Kind)
 	add(typeToken, e.Type)
-	add(tierToken, strconv.Itoa(e.High))
+	// Nearly all entries are found under rank 0, so it is the others that are marked.
+	for rank := max(e.Low, 1); rank <= e.High; rank++ {
+		add(tierToken, strconv.Itoa(rank))
+	}
+	if e.Low > 0 {
+		add(tierToken, aboveLowest)
+	}
 	add(writerToken, e.Writers...)
 	if len(title) > 0 {
 		add(nameToken, strings.Join(title, " "))
@@ -115,15 +127,15 @@ func (x *Index) Prepare(e Entry) Prepared {
 		}
 	}
 	slices.Sort(tokens)
-	return Prepared{e, strings.Join(tokens, " ")}
+	return Prepared{e, len(title) + len(words), strings.Join(tokens, " ")}
 }
 
 // Add puts entries in the index. They can be found as soon as the transaction commits.
 func (x *Index) Add(ctx context.Context, tx *store.Tx, entries ...Prepared) error {
 	for _, p := range entries {
 		e := p.entry
-		err := tx.Do(ctx, `INSERT INTO search_entries (library_id, owner_id, item_id, kind, entity_type, low, high, at, terms)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Library, e.Owner, e.ID, e.Kind, e.Type, e.Low, e.High, e.At, p.terms)
+		err := tx.Do(ctx, `INSERT INTO search_entries (library_id, owner_id, item_id, kind, entity_type, low, high, at, words, terms)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Library, e.Owner, e.ID, e.Kind, e.Type, e.Low, e.High, e.At, p.words, p.terms)
 		if err != nil {
 			return err
 		}
@@ -135,64 +147,53 @@ func (x *Index) Add(ctx context.Context, tx *store.Tx, entries ...Prepared) erro
 	return x.Flush(ctx, tx)
 }
 
-// Remove takes out all the entries of an owner. For their terms to leave the file too, call Flush.
-func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string) error {
-	return tx.Do(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
-}
-
-// Holds reports whether an owner's entries are exactly these, in this order.
-func (x *Index) Holds(ctx context.Context, q store.Querier, library, owner string, entries []Prepared) (bool, error) {
-	stored, err := store.All(ctx, q, func(s store.Scanner) (p Prepared, err error) {
-		e := &p.entry
-		err = s.Scan(&e.ID, &e.Kind, &e.Type, &e.Low, &e.High, &e.At, &p.terms)
-		return p, err
-	}, `SELECT item_id, kind, entity_type, low, high, at, terms FROM search_entries WHERE library_id = ? AND owner_id = ? ORDER BY doc`, library, owner)
-	return slices.EqualFunc(stored, entries, func(p, q Prepared) bool {
-		a, b := p.entry, q.entry
-		return a.ID == b.ID && a.Kind == b.Kind && a.Type == b.Type && a.Low == b.Low && a.High == b.High && a.At.Equal(b.At) && p.terms == q.terms
-	}), err
-}
-
-// Flush brings FTS5 up to date. PostgreSQL's index keeps a pending list of its own.
-func (x *Index) Flush(ctx context.Context, tx *store.Tx) error {
-	x.waiting.Store(0)
-	if tx.Postgres() {
-		return nil
-	}
-	return run(ctx, tx,
-		`INSERT INTO search_index (search_index, rowid, terms) SELECT 'delete', doc, terms FROM search_removed ORDER BY doc`,
-		`DELETE FROM search_removed`,
-		`INSERT INTO search_index (rowid, terms) SELECT doc, terms FROM search_entries WHERE doc > (SELECT indexed FROM search_progress) ORDER BY doc`,
-		`UPDATE search_progress SET indexed = max(indexed, coalesce((SELECT max(doc) FROM search_entries), 0))`)
-}
-
-// Tidy flushes what short-lived processes and quiet times have left waiting.
-func (x *Index) Tidy(ctx context.Context, db *store.DB) error {
-	if db.Postgres() {
-		return nil
-	}
-	behind, err := store.Exists(ctx, db, `SELECT 1 FROM search_removed
-		UNION ALL SELECT 1 FROM search_entries WHERE doc > (SELECT indexed FROM search_progress)`)
-	if err != nil || !behind {
+// Replace makes these an owner's only entries. One that keeps its ID is changed in
+// place, as removing a term for good costs FTS5 many times what adding one does.
+func (x *Index) Replace(ctx context.Context, tx *store.Tx, library, owner string, entries ...Prepared) error {
+	old, err := store.All(ctx, tx, store.Value[string], `SELECT item_id FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
+	if err != nil {
 		return err
 	}
-	return db.Write(ctx, func(tx *store.Tx) error { return x.Flush(ctx, tx) })
-}
-
-// Clear empties the index of every library.
-func (x *Index) Clear(ctx context.Context, tx *store.Tx) error {
-	if tx.Postgres() {
-		return tx.Do(ctx, `TRUNCATE search_entries`)
-	}
-	return run(ctx, tx, `UPDATE search_progress SET indexed = 0`, `DELETE FROM search_entries`, `DELETE FROM search_removed`,
-		`INSERT INTO search_index (search_index) VALUES ('delete-all')`)
-}
-
-func run(ctx context.Context, tx *store.Tx, statements ...string) error {
-	for _, statement := range statements {
-		if err := tx.Do(ctx, statement); err != nil {
+	const one = ` WHERE library_id = ? AND owner_id = ? AND item_id = ?`
+	entries = slices.Clone(entries)
+	for _, id := range old {
+		if i := slices.IndexFunc(entries, func(p Prepared) bool { return p.entry.ID == id }); i < 0 {
+			err = tx.Do(ctx, `DELETE FROM search_entries`+one, library, owner, id)
+			x.waiting.Add(usualBytes)
+		} else {
+			p, e := entries[i], entries[i].entry
+			err = tx.Do(ctx, `UPDATE search_entries SET kind = ?, entity_type = ?, low = ?, high = ?, at = ?, words = ?, terms = ?`+one,
+				e.Kind, e.Type, e.Low, e.High, e.At, p.words, p.terms, library, owner, id)
+			entries = slices.Delete(entries, i, i+1)
+			x.waiting.Add(int64(len(p.terms)))
+		}
+		if err != nil {
 			return err
 		}
 	}
-	return nil
+	return x.Add(ctx, tx, entries...)
+}
+
+// Remove takes out all the entries of an owner. For their terms to leave the file too, call Flush.
+func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string) error {
+	removed, err := tx.Exec(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
+	if err != nil {
+		return err
+	}
+	x.waiting.Add(removed * usualBytes)
+	return x.Add(ctx, tx)
+}
+
+// Holds reports whether an owner's entries are exactly these, which are in order of ID.
+func (x *Index) Holds(ctx context.Context, q store.Querier, library, owner string, entries []Prepared) (bool, error) {
+	stored, err := store.All(ctx, q, func(s store.Scanner) (p Prepared, err error) {
+		e := &p.entry
+		err = s.Scan(&e.ID, &e.Kind, &e.Type, &e.Low, &e.High, &e.At, &p.words, &p.terms)
+		return p, err
+	}, `SELECT item_id, kind, entity_type, low, high, at, words, terms FROM search_entries WHERE library_id = ? AND owner_id = ? ORDER BY item_id`, library, owner)
+	return slices.EqualFunc(stored, entries, func(p, q Prepared) bool {
+		a, b := p.entry, q.entry
+		return a.ID == b.ID && a.Kind == b.Kind && a.Type == b.Type && a.Low == b.Low && a.High == b.High && a.At.Equal(b.At) &&
+			p.words == q.words && p.terms == q.terms
+	}), err
 }

@@ -1,8 +1,10 @@
 package search
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 
@@ -12,9 +14,15 @@ import (
 // anyOf holds for an entry that has one of the tokens.
 type anyOf []string
 
+// count counts the tokens in an entry's terms.
 func (a anyOf) count(terms string) (n int) {
+	const step = tokenWidth + 1
+	size := (len(terms) + 1) / step
+	at := func(i int) string { return terms[i*step:][:tokenWidth] }
 	for _, token := range a {
-		n += strings.Count(terms, token)
+		for i := sort.Search(size, func(i int) bool { return at(i) >= token }); i < size && at(i) == token; i++ {
+			n++
+		}
 	}
 	return n
 }
@@ -22,15 +30,8 @@ func (a anyOf) count(terms string) (n int) {
 // entry is a row of search_entries.
 type entry struct {
 	Hit
-	doc, at int64
-	terms   string
-}
-
-const entryColumns = `e.doc, e.item_id, e.kind, e.at, e.terms`
-
-func scanEntry(s store.Scanner) (e entry, err error) {
-	err = s.Scan(&e.doc, &e.ID, &e.Kind, &e.at, &e.terms)
-	return e, err
+	doc, at, words int64
+	terms          string
 }
 
 // matcher asks the index for the entries within one query's scope and filters.
@@ -38,37 +39,40 @@ type matcher struct {
 	*Index
 	q         store.Querier
 	libraries []string
-	// filters narrow inside the index. where checks the same in SQL, and the types that a scope excludes.
+	// An entry must meet all of filters and have none of barred.
 	filters []anyOf
+	barred  anyOf
+	// where checks the same in SQL. Only it knows the types that a scope excludes, if limited says that there are any.
 	where   string
 	args    []any
-	// waiting are the entries that FTS5 does not have yet, newest first.
-	waiting []entry
+	limited bool
+	// waiting has the present terms of each entry on which FTS5 is behind: none, if it is gone or not wanted.
+	waiting map[int64]string
+	// changed is how many of those FTS5 may still give.
+	changed int
 }
 
-func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (m *matcher, err error) {
-	m = &matcher{Index: x, q: q}
+func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (*matcher, error) {
+	m := &matcher{Index: x, q: q, waiting: map[int64]string{}}
 	for _, lib := range query.Scope.Libraries() {
 		if query.Type == "" || query.Scope.Reads(lib.UID, query.Type) {
-			m.libraries = append(m.libraries, lib.UID)
+			m.libraries, m.limited = append(m.libraries, lib.UID), m.limited || !query.Scope.ReadsAllOf(lib.UID)
 		}
 	}
 	// With the concatenation, neither planner takes the library's index for a way in.
 	m.where, m.args = query.Scope.Where("e.library_id || ''", "e.entity_type")
 	rank := strconv.Itoa(query.Rank)
 	m.where += ` AND e.low <= ` + rank + ` AND e.high >= ` + rank
+	if query.Rank > 0 {
+		m.filters = append(m.filters, m.tokens(tierToken, rank))
+	} else {
+		m.barred = m.tokens(tierToken, aboveLowest)
+	}
 	if query.Kind != "" {
 		m.filters, m.where, m.args = append(m.filters, m.tokens(kindToken, query.Kind)), m.where+` AND e.kind = ?`, append(m.args, query.Kind)
 	}
 	if query.Type != "" {
 		m.filters, m.where, m.args = append(m.filters, m.tokens(typeToken, query.Type)), m.where+` AND e.entity_type = ?`, append(m.args, query.Type)
-	}
-	if query.Rank > 0 {
-		var tiers anyOf
-		for high := query.Rank; high <= TopRank; high++ {
-			tiers = append(tiers, m.tokens(tierToken, strconv.Itoa(high))...)
-		}
-		m.filters = append(m.filters, tiers)
 	}
 	if query.Writers != nil {
 		var writers anyOf
@@ -79,11 +83,19 @@ func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (m
 		}
 		m.filters = append(m.filters, writers)
 	}
-	if !q.Postgres() {
-		m.waiting, err = store.All(ctx, q, scanEntry, `SELECT `+entryColumns+` FROM search_entries e
-			WHERE e.doc > (SELECT indexed FROM search_progress) AND `+m.where+` ORDER BY e.doc DESC`, m.args...)
+	if q.Postgres() {
+		return m, nil
 	}
-	return m, err
+	return m, store.Each(ctx, q, func(s store.Scanner) error {
+		var doc int64
+		var terms string
+		var changed int
+		err := s.Scan(&doc, &terms, &changed)
+		m.waiting[doc], m.changed = terms, m.changed+changed
+		return err
+	}, `SELECT c.doc, COALESCE(e.terms, ''), 1 FROM search_changes c LEFT JOIN search_entries e ON e.doc = c.doc AND `+m.where+`
+		UNION ALL SELECT e.doc, e.terms, 0 FROM search_entries e WHERE e.doc > (SELECT indexed FROM search_progress) AND `+m.where,
+		slices.Concat(m.args, m.args)...)
 }
 
 // tokens is a value as each of the libraries indexes it.
@@ -95,43 +107,60 @@ func (m *matcher) tokens(what, value string) anyOf {
 	return tokens
 }
 
-// newest returns the last indexed entries for which all the conditions hold, up to limit.
-func (m *matcher) newest(ctx context.Context, limit int, all ...anyOf) (docs []int64, err error) {
+// newest returns the last made entries for which all the conditions hold, up to limit.
+func (m *matcher) newest(ctx context.Context, limit int, all ...anyOf) ([]int64, error) {
 	all = slices.Concat(all, m.filters)
 	if len(all) == 0 || slices.ContainsFunc(all, func(a anyOf) bool { return len(a) == 0 }) {
 		return nil, nil
 	}
-	for _, e := range m.waiting {
-		if !slices.ContainsFunc(all, func(a anyOf) bool { return a.count(e.terms) == 0 }) {
-			docs = append(docs, e.doc)
+	query, args := m.query(all)
+	docs, err := store.All(ctx, m.q, store.Value[int64], query+store.Limit, append(args, limit+m.changed)...)
+	docs = slices.DeleteFunc(docs, func(doc int64) bool {
+		_, behind := m.waiting[doc]
+		return behind
+	})
+	for doc, terms := range m.waiting {
+		if !slices.ContainsFunc(all, func(a anyOf) bool { return a.count(terms) == 0 }) {
+			docs = append(docs, doc)
 		}
 	}
-	if len(docs) >= limit {
-		return docs[:limit], nil
-	}
-	query, and, or := `SELECT e.doc FROM search_index CROSS JOIN search_entries e
-		WHERE search_index MATCH ? AND e.doc = search_index.rowid AND `+m.where+` ORDER BY search_index.rowid DESC LIMIT ?`, " AND ", " OR "
-	if m.q.Postgres() {
-		query, and, or = `SELECT e.doc FROM search_entries e WHERE e.vector @@ CAST(CAST(? AS TEXT) AS tsquery) AND `+m.where+` ORDER BY e.doc DESC LIMIT ?`, " & ", " | "
-	}
-	// Tokens are digits and small letters, which neither query language gives a meaning.
-	groups := make([]string, len(all))
-	for i, a := range all {
-		groups[i] = "(" + strings.Join(a, or) + ")"
-	}
-	indexed, err := store.All(ctx, m.q, store.Value[int64], query, slices.Concat([]any{strings.Join(groups, and)}, m.args, []any{limit - len(docs)})...)
-	return append(docs, indexed...), err
+	slices.SortFunc(docs, func(a, b int64) int { return cmp.Compare(b, a) })
+	return docs[:min(len(docs), limit)], err
 }
 
-// load returns entries in no order.
-func (m *matcher) load(ctx context.Context, docs []int64) ([]entry, error) {
-	list := make([]string, len(docs))
-	for i, doc := range docs {
-		list[i] = strconv.FormatInt(doc, 10)
+// query is the only text that reaches either query language. Tokens are digits and small letters, which mean nothing in them.
+func (m *matcher) query(all []anyOf) (string, []any) {
+	expression := func(and, or string) string {
+		groups := make([]string, len(all))
+		for i, a := range all {
+			groups[i] = "(" + strings.Join(a, or) + ")"
+		}
+		return strings.Join(groups, and)
 	}
-	// One argument for any number of entries keeps this one prepared statement.
 	if m.q.Postgres() {
-		return store.All(ctx, m.q, scanEntry, `SELECT `+entryColumns+` FROM search_entries e WHERE e.doc = ANY (CAST(CAST(? AS TEXT) AS BIGINT[]))`, "{"+strings.Join(list, ",")+"}")
+		return `SELECT e.doc FROM search_entries e WHERE e.vector @@ CAST(CAST(? AS TEXT) AS tsquery) AND ` + m.where + ` ORDER BY e.doc DESC `,
+			append([]any{expression(" & ", " | ")}, m.args...)
 	}
-	return store.All(ctx, m.q, scanEntry, `SELECT `+entryColumns+` FROM json_each(?) j CROSS JOIN search_entries e WHERE e.doc = j.value`, "["+strings.Join(list, ",")+"]")
+	match := expression(" AND ", " OR ")
+	if m.limited {
+		return `SELECT e.doc FROM search_index CROSS JOIN search_entries e WHERE search_index MATCH ? AND e.doc = search_index.rowid AND ` +
+			m.where + ` ORDER BY search_index.rowid DESC `, append([]any{match}, m.args...)
+	}
+	if len(m.barred) > 0 {
+		match = "(" + match + ") NOT (" + strings.Join(m.barred, " OR ") + ")"
+	}
+	return `SELECT rowid FROM search_index WHERE search_index MATCH ? ORDER BY rowid DESC `, []any{match}
+}
+
+// load returns entries in no order. Whatever the index gave, it returns none from outside the scope.
+func (m *matcher) load(ctx context.Context, docs []int64) ([]entry, error) {
+	// One argument for any number of entries keeps this one prepared statement.
+	from := `json_each(?) j CROSS JOIN search_entries e WHERE e.doc = j.value`
+	if m.q.Postgres() {
+		from = `search_entries e WHERE e.doc = ANY (CAST(translate(?, '[]', '{}') AS BIGINT[]))`
+	}
+	return store.All(ctx, m.q, func(s store.Scanner) (e entry, err error) {
+		err = s.Scan(&e.doc, &e.ID, &e.Kind, &e.at, &e.words, &e.terms)
+		return e, err
+	}, `SELECT e.doc, e.item_id, e.kind, e.at, e.words, e.terms FROM `+from+` AND `+m.where, append([]any{store.JSON(&docs)}, m.args...)...)
 }

@@ -130,6 +130,7 @@ CREATE TABLE search_entries (
     low         BIGINT NOT NULL,
     high        BIGINT NOT NULL,
     at          BIGINT NOT NULL,
+    words       BIGINT NOT NULL,
     terms       TEXT NOT NULL
     {{- if .Postgres}},
     vector      tsvector GENERATED ALWAYS AS (array_to_tsvector(string_to_array(terms, ' '))) STORED
@@ -142,15 +143,17 @@ CREATE INDEX search_index ON search_entries USING GIN (vector) WITH (gin_pending
 {{else}}
 CREATE VIRTUAL TABLE search_index USING fts5 (terms, content = '', detail = none, columnsize = 0, tokenize = 'ascii');
 INSERT INTO search_index (search_index, rank) VALUES ('secure-delete', 1);
+INSERT INTO search_index (search_index, rank) VALUES ('pgsz', 1000);
 
--- search_index is brought up to date in batches. It holds the entries up to indexed, and
--- those in search_removed.
+-- search_index is brought up to date in batches. It has the entries up to indexed; for one
+-- that has changed or gone since, search_changes has the terms that it still holds.
 CREATE TABLE search_progress (indexed BIGINT NOT NULL);
 INSERT INTO search_progress (indexed) VALUES (0);
-CREATE TABLE search_removed (doc INTEGER PRIMARY KEY, terms TEXT NOT NULL);
+CREATE TABLE search_changes (doc INTEGER PRIMARY KEY, terms TEXT NOT NULL);
+CREATE TRIGGER search_entries_changed AFTER UPDATE OF terms ON search_entries
+WHEN old.doc <= (SELECT indexed FROM search_progress)
+BEGIN INSERT OR IGNORE INTO search_changes (doc, terms) VALUES (old.doc, old.terms); END;
 CREATE TRIGGER search_entries_removed AFTER DELETE ON search_entries
 WHEN old.doc <= (SELECT indexed FROM search_progress)
-BEGIN
-    INSERT INTO search_removed (doc, terms) VALUES (old.doc, old.terms);
-END;
+BEGIN INSERT OR IGNORE INTO search_changes (doc, terms) VALUES (old.doc, old.terms); END;
 {{end}}
