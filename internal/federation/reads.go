@@ -110,7 +110,7 @@ func tag(result any, source, host string) (whole bool) {
 			case *memory.Origin:
 				part.SetSource(source)
 			case *attribution.Stamped:
-				whole = whole && part.Tier != ""
+				part.AssertedBy, whole = host, whole && part.Tier != ""
 			case *memory.Noted:
 				if host != "" {
 					part.Notices = nil

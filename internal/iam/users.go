@@ -232,6 +232,9 @@ func (s *Service) revokeCredentials(ctx context.Context, tx *store.Tx, userID st
 	if err := s.revokeConnections(ctx, tx, userID); err != nil {
 		return err
 	}
+	if err := s.RevokeGrants(ctx, tx, userID); err != nil {
+		return err
+	}
 	return endSignIns(ctx, tx, userID, "")
 }
 
