@@ -132,6 +132,9 @@ func (t *agentToken) against(set *keySet) *Error {
 func (d *directory) keys(ctx context.Context, issuer string, maxAge time.Duration) (*keySet, *Error) {
 	state := d.state(issuer)
 	if now := d.now(); state.mayFetch(now) && (state.set == nil || now.Sub(state.set.fetched) >= maxAge) {
+		if err := ctx.Err(); err != nil {
+			return nil, unreachable(issuer, err)
+		}
 		// Other requests wait on this fetch too, so it outlives the one that began it.
 		flight := d.flights.DoChan(issuer, func() (any, error) { return d.refresh(context.WithoutCancel(ctx), issuer), nil })
 		select {

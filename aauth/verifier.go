@@ -96,6 +96,9 @@ func NewVerifier(o Options) (*Verifier, error) {
 //
 // Verify does not detect replays: spend [Agent.ReplayKey] before acting on a
 // write, or use [Verifier.Middleware], which does.
+//
+// If r's context has ended, no issuer is asked, and a token that would need it
+// gets an error that wraps the context's. That keeps strangers from causing fetches.
 func (v *Verifier) Verify(r *http.Request, body []byte) (*Agent, error) {
 	if !isSigned(r.Header) {
 		return nil, ErrUnsigned

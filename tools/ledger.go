@@ -87,22 +87,34 @@ func MatchSigned(request ledger.SignedRequest, action string, rows []ledger.Open
 	return false, nil
 }
 
-// signedCall returns the operation that a request calls, and its input.
+// signedCall returns the operation that a request calls, and its input. The name is empty if it calls none.
 func signedCall(request ledger.SignedRequest) (name string, input []byte) {
-	path := strings.TrimSuffix(request.Path, "/")
-	if name, _ = url.PathUnescape(path[strings.LastIndexByte(path, '/')+1:]); name != "mcp" {
-		return name, text.Unmarked(request.Body)
+	path, _ := url.PathUnescape(strings.TrimSuffix(request.Path, "/"))
+	switch name = path[strings.LastIndexByte(path, '/')+1:]; name {
+	case "mcp":
+		var message struct {
+			Method string `json:"method"`
+			Params struct {
+				Name      string         `json:"name"`
+				Arguments jsontext.Value `json:"arguments"`
+			} `json:"params"`
+		}
+		err := json.Unmarshal(request.Body, &message, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
+		if err != nil || message.Method != "tools/call" {
+			return "", nil
+		}
+		return message.Params.Name, message.Params.Arguments
+	case "iam":
+		var fields map[string]jsontext.Value
+		if json.Unmarshal(text.Unmarked(request.Body), &fields) != nil || json.Unmarshal(fields["operation"], &name) != nil {
+			return "", nil
+		}
+		// These belong to the envelope, and decide no row.
+		for _, field := range []string{"operation", "actor", "workspace"} {
+			delete(fields, field)
+		}
+		input, _ = json.Marshal(fields) // it was JSON a moment ago
+		return name, input
 	}
-	var message struct {
-		Method string `json:"method"`
-		Params struct {
-			Name      string         `json:"name"`
-			Arguments jsontext.Value `json:"arguments"`
-		} `json:"params"`
-	}
-	err := json.Unmarshal(request.Body, &message, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
-	if err != nil || message.Method != "tools/call" {
-		return "", nil
-	}
-	return message.Params.Name, message.Params.Arguments
+	return name, text.Unmarked(request.Body)
 }

@@ -151,6 +151,9 @@ func VerifyBundle(ctx context.Context, r io.Reader, trusted PublicKey, saved []C
 	if b.close(nil); !b.ended && !slices.ContainsFunc(b.verdicts, func(v Verdict) bool { return v.Problem != nil }) {
 		return Report{}, fault.Invalid("the bundle is cut short: its last line is missing")
 	}
+	if len(b.verdicts) == 0 && len(saved) == 0 {
+		return Report{}, fault.Invalid("the bundle holds no entry, so it proves nothing")
+	}
 	return newReport(trusted, b.verdicts, saved), nil
 }
 

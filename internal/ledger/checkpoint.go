@@ -4,6 +4,11 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/base64"
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"errors"
+	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,6 +62,23 @@ type Checkpoint struct {
 
 func (c Checkpoint) message() []byte {
 	return frame(nil, "colophon-ledger-checkpoint-v1", c.Library, decimal(c.Seq), string(c.Hash), decimal(c.At.UnixMicro()), string(c.PublicKey))
+}
+
+// ParseCheckpoints reads saved checkpoints: the output of create-checkpoint, or several of them one after another.
+func ParseCheckpoints(saved string) (all []Checkpoint, err error) {
+	decoder := jsontext.NewDecoder(strings.NewReader(strings.ReplaceAll(saved, "\ufeff", "")))
+	for err == nil {
+		var set Checkpoints
+		err = json.UnmarshalDecode(decoder, &set, json.RejectUnknownMembers(true))
+		all = append(all, set.Checkpoints...)
+	}
+	switch incomplete := func(c Checkpoint) bool { return c.Library == "" || c.Seq < 1 || c.PublicKey.bytes() == nil }; {
+	case !errors.Is(err, io.EOF) || slices.ContainsFunc(all, incomplete):
+		return nil, fault.Invalid("this is not what colophon ledger checkpoint prints, or it is cut short")
+	case len(all) == 0:
+		return nil, fault.Invalid("there is no checkpoint in it")
+	}
+	return all, nil
 }
 
 const checkpointColumns = `library_id, seq, hash, at, public_key, signature`

@@ -154,8 +154,30 @@ type Checkpoints struct {
 }
 
 // Checkpoint signs each chain in the scope that has an entry.
-func (s *Service) Checkpoint(ctx context.Context, scope iam.Scope, _ iam.Target) (out Checkpoints, err error) {
-	for _, lib := range readable(scope) {
+func (s *Service) Checkpoint(ctx context.Context, scope iam.Scope, _ iam.Target) (Checkpoints, error) {
+	return s.checkpointEach(ctx, readable(scope))
+}
+
+// CheckpointAll is Checkpoint for every library. It is for whoever holds the root key.
+func (s *Service) CheckpointAll(ctx context.Context) (Checkpoints, error) {
+	libraries, err := s.allLibraries(ctx)
+	if err != nil {
+		return Checkpoints{}, err
+	}
+	return s.checkpointEach(ctx, libraries)
+}
+
+// allLibraries tells personal libraries apart by their users' names.
+func (s *Service) allLibraries(ctx context.Context) ([]iam.Library, error) {
+	return store.All(ctx, s.db, func(s store.Scanner) (lib iam.Library, err error) {
+		err = s.Scan(&lib.UID, &lib.Name)
+		return lib, err
+	}, `SELECT l.id, l.name || COALESCE(' (' || u.username || ')', '') FROM libraries l LEFT JOIN users u ON u.id = l.personal_to
+		WHERE l.deleted_at IS NULL ORDER BY l.id`)
+}
+
+func (s *Service) checkpointEach(ctx context.Context, libraries []iam.Library) (out Checkpoints, err error) {
+	for _, lib := range libraries {
 		c, err := s.checkpoint(ctx, lib.UID)
 		if err != nil {
 			return out, unsigned(lib.UID, err)

@@ -47,11 +47,7 @@ func (s *Service) Verify(ctx context.Context, scope iam.Scope, in VerifyInput) (
 
 // VerifyAll checks every library, and looks for rows that belong to none. It is for whoever holds the root key.
 func (s *Service) VerifyAll(ctx context.Context, saved []Checkpoint) (Report, error) {
-	libraries, err := store.All(ctx, s.db, func(s store.Scanner) (lib iam.Library, err error) {
-		err = s.Scan(&lib.UID, &lib.Name)
-		return lib, err
-	}, `SELECT l.id, l.name || COALESCE(' (' || u.username || ')', '') FROM libraries l LEFT JOIN users u ON u.id = l.personal_to
-		WHERE l.deleted_at IS NULL ORDER BY l.id`)
+	libraries, err := s.allLibraries(ctx)
 	if err != nil {
 		return Report{}, err
 	}

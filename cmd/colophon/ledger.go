@@ -1,0 +1,244 @@
+package main
+
+import (
+	"context"
+	"encoding/json/v2"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/server"
+	"github.com/colophon-mcp/colophon/tools"
+)
+
+func init() { register("ledger", ledgerVerify, ledgerCheckpoint, ledgerExport, ledgerKey) }
+
+func libraryOption(cmd *cobra.Command, into *iam.Target) {
+	cmd.Flags().StringVar(&into.Library, "library", "", "only the library with this `name` or uid")
+}
+
+func ledgerKey(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("key", "Print the public key that signs the ledger's checkpoints"), func(r adminRun) error {
+		out, err := operator.Call[ledger.Overview](r.ctx, r.op, "get-ledger", nil)
+		if err != nil {
+			return err
+		}
+		return c.show(map[string]ledger.PublicKey{"public_key": out.PublicKey}, func() { c.say("%s", out.PublicKey) })
+	})
+}
+
+func ledgerCheckpoint(c *cli) *cobra.Command {
+	cmd := newVerb("checkpoint", "Sign the ledger as it is now, and print checkpoints to keep elsewhere")
+	cmd.Example = "  colophon ledger checkpoint >> checkpoints.json"
+	var in iam.Target
+	libraryOption(cmd, &in)
+	return c.onWholeLedger(cmd, func(ctx context.Context, s *ledger.Service) error {
+		return c.showCheckpoints(s.CheckpointAll(ctx))
+	}, func(r adminRun) error {
+		return c.showCheckpoints(operator.Call[ledger.Checkpoints](r.ctx, r.op, "create-checkpoint", in))
+	})
+}
+
+// showCheckpoints prints JSON for people too, as the output is there to be saved.
+func (c *cli) showCheckpoints(out ledger.Checkpoints, err error) error {
+	if err != nil {
+		return err
+	}
+	line, err := json.Marshal(out)
+	if err == nil {
+		_, err = fmt.Fprintf(c.stdout, "%s\n", line)
+	}
+	if len(out.Checkpoints) == 0 {
+		c.note("Nothing has been written yet, so there is nothing to sign.")
+	} else if !c.json {
+		c.note("Keep this where the server cannot change it. To check against it: colophon ledger verify --checkpoint FILE")
+	}
+	return err
+}
+
+// onWholeLedger makes cmd a command that covers every library of a data folder. On a
+// running server, or with --as or --library, it keeps to what one user reaches.
+func (c *cli) onWholeLedger(cmd *cobra.Command, whole func(context.Context, *ledger.Service) error, scoped func(adminRun) error) *cobra.Command {
+	asUser := c.adminVerb(cmd, scoped).RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		given := func(names ...string) bool { return slices.ContainsFunc(names, cmd.Flags().Changed) }
+		if given("url", "api-key", "as", "library") || c.env.Get("url") != "" && !given("data", "database-url") {
+			return asUser(cmd, args)
+		}
+		local := folder{c, config.Bind()}
+		for _, name := range folderFlags {
+			if f := cmd.Flags().Lookup(name); f.Changed {
+				if err := local.settings.Flags().Set(name, f.Value.String()); err != nil {
+					return err
+				}
+			}
+		}
+		return local.with(cmd.Context(), func(app *server.App) error { return whole(cmd.Context(), app.Ledger) })
+	}
+	return cmd
+}
+
+func ledgerVerify(c *cli) *cobra.Command {
+	cmd := newVerb("verify [BUNDLE]", "Check that nothing in the ledger, or in an exported bundle, was changed")
+	cmd.Long = "Check each library's chain, its rows and stamps, and that each signed write's agent signed that very content.\n\n" +
+		"On a data folder this covers every library, and the server may be running. With --url or --as it covers what that user reaches.\n" +
+		"A bundle is checked offline, against the key that colophon ledger key printed."
+	cmd.Example = "  colophon ledger verify --data DIR --checkpoint checkpoints.json\n  colophon ledger verify ledger.jsonl --public-key ed25519:…"
+	var in ledger.VerifyInput
+	libraryOption(cmd, &in.Target)
+	files := cmd.Flags().StringArray("checkpoint", nil, "also check against the checkpoints saved in this `file`; may be repeated")
+	key := cmd.Flags().String("public-key", "", "for a bundle: the server's `key`, or a file that holds it")
+	onInstallation := c.onWholeLedger(cmd, func(ctx context.Context, s *ledger.Service) error {
+		return c.showVerdicts(s.VerifyAll(ctx, in.Checkpoints))
+	}, func(r adminRun) error {
+		return c.showVerdicts(operator.Call[ledger.Report](r.ctx, r.op, "verify-ledger", in))
+	}).RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		for _, file := range *files {
+			content, err := c.readInput(cmd.Context(), file)
+			if err != nil {
+				return err
+			}
+			saved, err := ledger.ParseCheckpoints(content)
+			if err != nil {
+				return inFile(file, err)
+			}
+			in.Checkpoints = append(in.Checkpoints, saved...)
+		}
+		switch {
+		case len(args) == 0 && *key == "":
+			return onInstallation(cmd, args)
+		case len(args) == 0:
+			return fault.Invalid("--public-key is for a bundle: name its file")
+		case *key == "":
+			return fault.Invalid("a bundle cannot vouch for itself: give the server's key with --public-key").WithHint("colophon ledger key prints it.")
+		case slices.ContainsFunc([]string{"data", "database-url", "url", "as", "library"}, cmd.Flags().Changed):
+			return fault.Invalid("a bundle is checked whole and offline: leave out --data, --url, --as and --library")
+		}
+		return c.showVerdicts(c.verifyBundle(cmd.Context(), args[0], *key, in.Checkpoints))
+	}
+	return cmd
+}
+
+func inFile(name string, err error) error {
+	if failure, ok := errors.AsType[*fault.Error](err); ok {
+		placed := *failure
+		placed.Message = name + ": " + failure.Message
+		return &placed
+	}
+	return err
+}
+
+func (c *cli) verifyBundle(ctx context.Context, path, key string, saved []ledger.Checkpoint) (report ledger.Report, err error) {
+	if _, missing := os.Stat(key); missing == nil {
+		if key, err = c.readInput(ctx, key); err != nil {
+			return report, err
+		}
+	}
+	trusted, err := ledger.ParsePublicKey(key)
+	if err != nil {
+		return report, inFile("--public-key", err)
+	}
+	in := c.stdin
+	if path != "-" {
+		if in, err = os.Open(path); err != nil {
+			return report, fault.Invalid("%s", err)
+		}
+		defer func() { _ = in.Close() }()
+	}
+	report, err = ledger.VerifyBundle(ctx, in, trusted, saved, tools.MatchSigned)
+	return report, inFile(path, err)
+}
+
+func (c *cli) showVerdicts(report ledger.Report, err error) error {
+	if err != nil {
+		return err
+	}
+	err = c.show(report, func() {
+		showRows(c, "LIBRARY,NAME,ENTRIES,CHECKPOINTED,SIGNED BY AGENTS,RESULT", report.Libraries, func(v ledger.Verdict) []string {
+			return []string{v.Library, v.Name, decimal(v.Entries), decimal(v.Checkpointed), signedInWords(v), pickWord(v.Problem == nil, "ok", "FAILED")}
+		})
+		for _, v := range report.Libraries {
+			if v.Problem != nil {
+				c.say("%s: %s", v.Library, v.Problem)
+			}
+		}
+		if !report.OK {
+			c.note("Keep a copy of this data as it is. colophon restore puts a backup from before the first bad entry into a new folder.")
+		}
+	})
+	if err == nil && !report.OK {
+		return errReported
+	}
+	return err
+}
+
+func decimal(n int64) string { return strconv.FormatInt(n, 10) }
+
+func signedInWords(v ledger.Verdict) string {
+	var parts []string
+	for i, n := range []int64{v.Proved, v.RequestOnly, v.EvidenceErased, v.EvidenceWithheld} {
+		if n > 0 {
+			parts = append(parts, decimal(n)+" "+[]string{"proved", "request only", "erased", "withheld"}[i])
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func ledgerExport(c *cli) *cobra.Command {
+	cmd := newVerb("export FILE", "Write a bundle that anyone with the server's public key can verify offline")
+	cmd.Long = "Write the ledger of each library that you reach to a new file, or with - to stdout.\n\n" +
+		"The bundle holds all of their content in the clear, deleted and quarantined too."
+	var in iam.Target
+	libraryOption(cmd, &in)
+	return c.adminVerb(cmd, func(r adminRun) error {
+		overview, err := operator.Call[ledger.Overview](r.ctx, r.op, "get-ledger", in)
+		if err != nil {
+			return err
+		}
+		out := struct {
+			File      string           `json:"file"`
+			Entries   int              `json:"entries"`
+			PublicKey ledger.PublicKey `json:"public_key"`
+		}{File: r.args[0], PublicKey: overview.PublicKey}
+		write := func(to io.Writer) (err error) {
+			out.Entries, err = ledger.WriteBundle(to, overview, func(in ledger.ExportInput) (ledger.Exported, error) {
+				return operator.Call[ledger.Exported](r.ctx, r.op, "export-ledger", in)
+			})
+			return err
+		}
+		if out.File == "-" {
+			return write(c.stdout)
+		}
+		if err := writeNewBundle(out.File, write); err != nil {
+			return err
+		}
+		return c.show(out, func() {
+			c.say("Wrote %d entries to %s. It holds their content in the clear.", out.Entries, out.File)
+			c.note("To check it: %s", commandLine("ledger verify %s --public-key %s", out.File, string(out.PublicKey)))
+		})
+	})
+}
+
+// writeNewBundle leaves no file if writing fails.
+func writeNewBundle(path string, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return fault.Invalid("%s", err).WithHint("Name a new file, in a folder that exists.")
+	}
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}

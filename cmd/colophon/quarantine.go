@@ -1,0 +1,108 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/internal/agents"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/operator"
+)
+
+func init() { register("agent", agentQuarantine, agentQuarantines) }
+
+func impactInWords(i memory.Impact) string {
+	return fmt.Sprintf("writes: %d, observations: %d, relationships: %d, entities: %d, documents: %d",
+		i.Writes, i.Observations, i.Relationships, i.Entities, i.Documents)
+}
+
+func agentQuarantine(c *cli) *cobra.Command {
+	cmd := newVerb("quarantine [AGENT]", "Hide all that an agent or connection has written, as if it never had")
+	cmd.Long = "Hide all that an agent has written so far. It can be undone, and does not stop further writes.\n\n" +
+		"AGENT is one in colophon agent list, or agent:THUMBPRINT, connection:ID or client:NAME."
+	cmd.Example = "  colophon agent quarantine cursor --since 2d --preview\n  colophon agent quarantine connection:laptop --reason junk\n  colophon agent quarantine --undo ID"
+	var in memory.QuarantineInput
+	f := cmd.Flags()
+	since := f.String("since", "", "only what it wrote from this date on, or in this `time`, such as 2d")
+	f.StringVar(&in.Reason, "reason", "", "a `note` to keep with the quarantine")
+	f.StringVar(&in.WrittenBy, "written-by", "", "`id` of the user for whom it wrote, in libraries that you manage")
+	libraryOption(cmd, &in.Target)
+	preview := f.Bool("preview", false, "show what would be hidden, and change nothing")
+	undo := f.String("undo", "", "show again what the quarantine with this `id` hid")
+	return c.adminVerb(cmd, func(r adminRun) (err error) {
+		switch {
+		case *undo != "" && (len(r.args) > 0 || slices.ContainsFunc([]string{"since", "reason", "written-by", "preview"}, f.Changed)):
+			return fault.Invalid("--undo takes a quarantine's id, and no more than --library")
+		case *undo != "":
+			return showCall(r, "undo-quarantine", memory.QuarantineRef{QuarantineID: *undo, Target: in.Target}, func(q memory.Quarantine) {
+				c.say("Undone. Shown again: %s.", impactInWords(q.Impact))
+				c.noteRebuilding(q)
+			})
+		case len(r.args) == 0:
+			return fault.Invalid("AGENT is missing").WithHint("Usage: %s", cmd.UseLine())
+		}
+		if in.Since, err = operator.Ago("since", *since, time.Now()); err != nil {
+			return err
+		}
+		if in.Writer, err = r.writerOf(r.args[0]); err != nil {
+			return err
+		}
+		if *preview {
+			return showCall(r, "preview-quarantine", in, c.showPreview)
+		}
+		return showCall(r, "quarantine", in, func(q memory.Quarantine) {
+			c.say("Quarantine %s hides %s.", q.QuarantineID, impactInWords(q.Impact))
+			c.noteRebuilding(q)
+			c.note("The agent can still write, unless it is suspended or its credential revoked.")
+			r.next("To undo it", "agent quarantine --undo %s", q.QuarantineID)
+		})
+	})
+}
+
+// writerOf takes an agent of the registry, or a writer as memory's operations spell it.
+func (r adminRun) writerOf(ref string) (memory.Writer, error) {
+	if slices.ContainsFunc([]string{"agent:", "connection:", "client:", "wr_"}, func(prefix string) bool { return strings.HasPrefix(ref, prefix) }) {
+		return memory.Writer(ref), nil
+	}
+	agent, err := operator.Call[agents.Agent](r.ctx, r.op, "get-agent", agents.Ref{Agent: ref})
+	return memory.Writer(agent.Writer), err
+}
+
+func (c *cli) noteRebuilding(q memory.Quarantine) {
+	if q.Rebuilding {
+		c.note("Some snapshots have yet to be rebuilt. A running server finishes that.")
+	}
+}
+
+func (c *cli) showPreview(p memory.QuarantinePreview) {
+	c.say("This would hide %s.", impactInWords(p.Impact))
+	if len(p.Sample) > 0 {
+		showRows(c, "ENTITY,TYPE,NAME", p.Sample, func(e memory.Entity) []string { return []string{e.EntityID, e.EntityType, e.Name} })
+		c.note("Nothing was changed. To go ahead, leave --preview out.")
+	}
+}
+
+func agentQuarantines(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("quarantines", "List the quarantines, newest first"), func(r adminRun) error {
+		var all memory.Quarantines
+		for in := (memory.QuarantinesInput{}); ; {
+			part, err := operator.Call[memory.Quarantines](r.ctx, r.op, "list-quarantines", in)
+			if err != nil {
+				return err
+			}
+			if all.Quarantines, in.Cursor = append(all.Quarantines, part.Quarantines...), part.NextCursor; in.Cursor == "" {
+				break
+			}
+		}
+		return c.show(all, func() {
+			showRows(c, "ID,WRITER,MADE,UNDONE,WRITES,REASON", all.Quarantines, func(q memory.Quarantine) []string {
+				return []string{q.QuarantineID, string(q.Writer), when(q.Attribution.AttributedAt), when(q.UndoneAt), decimal(q.Writes), q.Reason}
+			})
+		})
+	})
+}
