@@ -31,7 +31,9 @@ func (s Stamp) Covers(path Path) bool { return slices.Contains(s.paths, path) }
 func (s Stamp) UserID() string { return s.userID }
 
 // Stamped is who writes, and when.
-func (s Stamp) Stamped() Stamped { return Stamped{s.identity.Attribution(), s.at} }
+func (s Stamp) Stamped() Stamped { 
+	return Stamped{Attribution: s.identity.Attribution(), AttributedAt: s.at}
+}
 
 // Signature returns the verified signer and the body it signed, or nil for an unsigned write.
 func (s Stamp) Signature() (agent *aauth.Agent, body []byte) {
