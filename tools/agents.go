@@ -9,16 +9,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
-
-type agentServices struct {
-	Agents *agents.Service
-	Ledger *ledger.Service
-	// RegisteredAgentsOnly admits only pinned agents, and the user in person, to write.
-	RegisteredAgentsOnly bool
-}
 
 // grantableManagement is the management that a grant may name. None of it changes who may do what.
 var grantableManagement = []string{

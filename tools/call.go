@@ -171,8 +171,13 @@ func (r *Registry) Record(ctx context.Context, caller Caller, what, target strin
 // RecordSignIn audits an attempt to sign in by a method such as "password". The
 // user is empty if it failed, as the name that was typed may be a password.
 func (r *Registry) RecordSignIn(ctx context.Context, caller Caller, method string, user iam.User, err error) {
-	event := caller.event("sign-in")
-	event.Target, event.UserID, event.Username, event.Workspace = method, user.ID, user.Username, user.Workspace
+	r.RecordAbout(ctx, caller, "sign-in", method, user, err)
+}
+
+// RecordAbout is Record for a step that concerns a user who is not its caller, such as the refresh of their token.
+func (r *Registry) RecordAbout(ctx context.Context, caller Caller, what, target string, user iam.User, err error) {
+	event := caller.event(what)
+	event.Target, event.UserID, event.Username, event.Workspace = target, user.ID, user.Username, user.Workspace
 	r.record(ctx, event, err)
 }
 

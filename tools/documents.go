@@ -1,5 +1,3 @@
 package tools
 
-type documentServices struct{}
-
 func (r *Registry) declareDocuments() {}

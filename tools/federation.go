@@ -8,11 +8,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/store"
 )
 
-type federationServices struct {
-	FederationGrants *federation.Grants
-	FederationPeers  *federation.Peers
-}
-
 func (r *Registry) declareFederation() {
 	r.declareFederationGrants()
 	r.declareFederationPeers()

@@ -8,10 +8,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 
-type memoryServices struct {
-	Memory *memory.Service
-}
-
 // Instructions tells a model what the server is for.
 const Instructions = `Colophon is the user's long-term memory. It outlasts this conversation, and their other agents share it.
 

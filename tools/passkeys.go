@@ -7,10 +7,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/passkey"
 )
 
-type passkeyServices struct {
-	Passkeys *passkey.Service
-}
-
 func (r *Registry) declarePasskeys() {
 	s, own := r.s.Passkeys, manage(iam.KeysSelf)
 	declare(r, Operation{

@@ -18,11 +18,17 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/audit"
 	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/connection"
 	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory"
 	"github.com/colophon-mcp/colophon/internal/metrics"
+	"github.com/colophon-mcp/colophon/internal/passkey"
 	"github.com/colophon-mcp/colophon/internal/store"
 	"github.com/colophon-mcp/colophon/internal/text"
 	"github.com/colophon-mcp/colophon/internal/wsconfig"
@@ -39,12 +45,15 @@ type Services struct {
 	Log       *slog.Logger
 	Now       func() time.Time
 
-	memoryServices
-	documentServices
-	agentServices
-	connectionServices
-	passkeyServices
-	federationServices
+	Memory           *memory.Service
+	Ledger           *ledger.Service
+	Agents           *agents.Service
+	Connections      *connection.Service
+	Passkeys         *passkey.Service
+	FederationGrants *federation.Grants
+	FederationPeers  *federation.Peers
+	// RegisteredAgentsOnly admits only pinned agents, and the user in person, to write.
+	RegisteredAgentsOnly bool
 }
 
 // Operation describes one thing that a caller can ask for.

@@ -23,7 +23,7 @@ var menu = []menuItem{
 	{Heading: "Access", Text: "Tokens", Path: tokensPath, Icon: "key", needs: "list-api-keys"},
 	{Heading: "Access", Text: "Libraries", Path: "/libraries/", Icon: "shelf", needs: "list-managed-libraries"},
 	{Heading: "Access", Text: "Teams", Path: "/teams/", Icon: "people", needs: "list-teams"},
-	{Heading: "Access", Text: "Federation", Path: "/federation/", Icon: "globe", needs: "list-peers"},
+	{Heading: "Access", Text: "Federation", Path: "/federation/", Icon: "globe", needs: "list-federation-peers"},
 
 	{Heading: "Admin", Text: "Users", Path: usersPath, Icon: "person", needs: "list-users"},
 	{Heading: "Admin", Text: "Workspaces", Path: workspacesPath, Icon: "building", needs: "list-workspaces"},

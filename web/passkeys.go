@@ -51,7 +51,7 @@ func (h *Handler) signInWithPasskey(w http.ResponseWriter, r *http.Request) {
 		}
 		return err
 	})
-	if err := h.admit(w, r, "passkey", user, err, returnPath(r)); err != nil {
+	if err := h.Admit(w, r, "passkey", user, err, returnPath(r)); err != nil {
 		h.signInPage(w, r, err)
 	}
 }

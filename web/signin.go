@@ -66,13 +66,13 @@ func (h *Handler) signIn(w http.ResponseWriter, r *http.Request) {
 	} else {
 		user, err = h.IAM.SignIn(r.Context(), r.RemoteAddr, form.Get("username"), form.Get("password"))
 	}
-	if err := h.admit(w, r, method, user, err, returnPath(r)); err != nil {
+	if err := h.Admit(w, r, method, user, err, returnPath(r)); err != nil {
 		h.signInPage(w, r, err)
 	}
 }
 
-// admit audits an attempt to sign in. If it succeeded, the browser gets a new session and goes on to next.
-func (h *Handler) admit(w http.ResponseWriter, r *http.Request, method string, user iam.User, err error, next string) error {
+// Admit audits an attempt to sign in. If it succeeded, the browser gets a new session and goes on to next.
+func (h *Handler) Admit(w http.ResponseWriter, r *http.Request, method string, user iam.User, err error, next string) error {
 	if err == nil {
 		err = h.startSession(w, r, user, method)
 	}
@@ -140,7 +140,7 @@ func (h *Handler) setUp(w http.ResponseWriter, r *http.Request) {
 		var admin iam.User
 		admin, err = h.IAM.CompleteSetup(r.Context(), r.PostForm.Get("secret"), password)
 		admin.MustChangePassword = false
-		err = h.admit(w, r, "setup_link", admin, err, "/connect/")
+		err = h.Admit(w, r, "setup_link", admin, err, "/connect/")
 	}
 	if err != nil {
 		h.setupPage(w, r, err)

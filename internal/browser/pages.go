@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+
+	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // Pages shows pages for the authorization server. Each method writes the whole
@@ -12,6 +14,9 @@ import (
 type Pages interface {
 	Approval(w http.ResponseWriter, r *http.Request, page Approval)
 	Message(w http.ResponseWriter, r *http.Request, page Message)
+	// Admit audits an attempt to sign in. If err is nil, the browser gets a session
+	// and goes on to next. If it returns an error, it has written nothing.
+	Admit(w http.ResponseWriter, r *http.Request, method string, user iam.User, err error, next string) error
 }
 
 // A Message is a page that only tells the user something: an error, or that
@@ -46,6 +51,8 @@ type Approval struct {
 
 	// Libraries are those that the user can tick.
 	Libraries []Library
+	// Peers are the user's federation peers, which they can tick too.
+	Peers []Peer
 	// ReadOnly ticks the read-only box. ReadOnlyFixed takes the choice away,
 	// for a client that asked only to read or a user who cannot write.
 	ReadOnly, ReadOnlyFixed bool
@@ -66,13 +73,19 @@ type Library struct {
 	Unticked bool
 }
 
+// A Peer is another server that the client could ask.
+type Peer struct {
+	Host     string `json:"host"`
+	Unticked bool   `json:"-"`
+}
+
 // A Decision is the user's answer to an [Approval].
 type Decision struct {
 	Approved bool
-	// Libraries are the ticked UIDs, sorted, without repeats. They are the
-	// browser's word: check them against what the user can reach.
-	Libraries []string
-	ReadOnly  bool
+	// Libraries and Peers are the ticked UIDs and hosts, sorted, without repeats.
+	// They are the browser's word: check them against what the user can reach.
+	Libraries, Peers []string
+	ReadOnly         bool
 }
 
 // Errors of [ParseDecision], worded for [Approval.Problem].
@@ -89,10 +102,12 @@ func ParseDecision(form url.Values) (Decision, error) {
 	case !slices.Equal(answer, []string{"approve"}):
 		return Decision{}, ErrNoDecision
 	}
-	libraries := slices.Compact(slices.Sorted(slices.Values(form["library"])))
-	libraries = slices.DeleteFunc(libraries, func(uid string) bool { return uid == "" })
+	ticked := func(name string) []string {
+		return slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(form[name]))), func(value string) bool { return value == "" })
+	}
+	libraries := ticked("library")
 	if len(libraries) == 0 {
 		return Decision{}, ErrNoLibrary
 	}
-	return Decision{Approved: true, Libraries: libraries, ReadOnly: form.Has("read_only")}, nil
+	return Decision{Approved: true, Libraries: libraries, Peers: ticked("peer"), ReadOnly: form.Has("read_only")}, nil
 }

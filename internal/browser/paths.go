@@ -10,6 +10,8 @@ const (
 	SignInPath = "/mcp/oauth/key-auth"
 	// UpstreamPath starts sign-in at the upstream provider, on GET.
 	UpstreamPath = "/mcp/oauth/upstream"
+	// CallbackPath is where the provider sends the browser back.
+	CallbackPath = "/mcp/oauth/callback"
 	// PasswordPath is where a user replaces a temporary password.
 	PasswordPath = "/profile/password/"
 	// ReturnField is the parameter of each that says where to go afterwards.

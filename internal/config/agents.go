@@ -20,16 +20,10 @@ const pinnedIssuers = "aauth-pinned-issuers"
 
 func (a *Agents) declare(f *Flags) {
 	f.BoolVar(&a.Strict, "aauth-strict", false, "follow the AAuth draft to the letter: no inline keys, self-signed tokens or older spellings")
-	f.Var(parsed{"list", "", func(list string) error {
-		// Not at spaces, which a file's name may hold.
-		a.pinned = append(a.pinned, strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == '\n' })...)
-		return nil
-	}}, pinnedIssuers, "issuers of agent tokens whose keys are never fetched, each as `URL=FILE` with a JWK Set in the file")
+	f.Paths(&a.pinned, pinnedIssuers, "issuers of agent tokens whose keys are never fetched, each as `URL=FILE` with a JWK Set in the file")
 	f.BoolVar(&a.RegisteredOnly, "registered-agents-only", false, "let only agents that their user has pinned write")
 	f.Duration(&a.CheckpointInterval, "ledger-checkpoint-interval", 5*time.Minute, "how often the ledger of each library that has changed is signed")
 }
-
-func (*Agents) check() error { return nil }
 
 // PinnedIssuers reads the key set of each pinned issuer.
 func (a Agents) PinnedIssuers() (map[string][]byte, error) {

@@ -179,5 +179,5 @@ func (c *Config) declare(f *Flags) {
 
 func (c *Config) check(env Env) error {
 	return cmp.Or(c.Storage.check(env), c.Network.check(), c.checkAccess(),
-		c.Attribution.check(), c.Agents.check(), c.OAuth.check(), c.Federation.check())
+		c.Attribution.check(), c.OAuth.check(), c.Federation.check())
 }

@@ -63,6 +63,18 @@ func (f *Flags) List(into *[]string, name, usage string) {
 	}}, name, usage)
 }
 
+// Paths is List for values that name files, and so may hold spaces.
+func (f *Flags) Paths(into *[]string, name, usage string) {
+	f.Var(parsed{"list", "", func(text string) error {
+		for value := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == '\n' }) {
+			if value = strings.TrimSpace(value); value != "" {
+				*into = append(*into, value)
+			}
+		}
+		return nil
+	}}, name, usage)
+}
+
 // Count declares a whole number of at least least.
 func (f *Flags) Count(into *int, name string, value, least int, usage string) {
 	*into = value

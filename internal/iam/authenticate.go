@@ -109,6 +109,9 @@ func (s *Service) activeUser(ctx context.Context, userID string) (User, error) {
 	if !user.Enabled {
 		return User{}, invalid(ReasonUserDisabled)
 	}
+	if err := s.checkUpstream(ctx, user.ID); err != nil {
+		return User{}, err
+	}
 	enabled, err := store.Exists(ctx, s.db, `SELECT 1 FROM workspaces WHERE id = ? AND enabled`, user.Workspace)
 	if err == nil && !enabled {
 		// Not a 401: clients should keep their tokens for when it is enabled again.

@@ -14,6 +14,8 @@ type Need struct {
 	Tool string
 	// Manage is true for management, which needs a credential that may manage.
 	Manage bool
+	// OrOAuth lets an OAuth token, which never manages, through as well.
+	OrOAuth bool
 	// Unrestricted is true for management that hands out access. A credential
 	// with a library or tool list may not, as it could hand itself more.
 	Unrestricted bool
@@ -38,7 +40,7 @@ func (id *Identity) Permits(n Need) error {
 	case !id.Can(n.Capability):
 		return fault.Denied("role_insufficient", "this needs the %s capability, which the user's role does not give", n.Capability).
 			WithHint("Ask an admin for a wider role.")
-	case n.Manage && !c.manage:
+	case n.Manage && !c.manage && (!n.OrOAuth || c.Kind != KindOAuth):
 		return fault.Denied("credential_cannot_manage", "this credential may not be used for management").
 			WithHint("Use a token made with manage, or sign in with a password.")
 	case n.Unrestricted && (c.limits.restricted() || c.BoundAgent != ""):

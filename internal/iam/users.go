@@ -168,16 +168,7 @@ func (s *Service) newUser(ctx context.Context, workspace string, f UserFields) (
 
 // CreateUser adds a user to a workspace.
 func (s *Service) CreateUser(ctx context.Context, workspace string, f UserFields) (User, error) {
-	user, err := s.newUser(ctx, workspace, f)
-	if err != nil {
-		return User{}, err
-	}
-	return user, s.change(ctx, func(tx *store.Tx) error {
-		if _, err := workspaceByID(ctx, tx, workspace); err != nil {
-			return err
-		}
-		return insertUser(ctx, tx, user)
-	})
+	return s.Join(ctx, workspace, f, func(*store.Tx, string) error { return nil })
 }
 
 // User returns one user.

@@ -34,6 +34,7 @@ const (
 
 	CookieSigning    Purpose = "colophon-cookie-signing-v1"
 	CookieEncryption Purpose = "colophon-cookie-encryption-v1"
+	RefreshChain     Purpose = "colophon-refresh-chain-v1"
 	MCPSession       Purpose = "colophon-mcp-session-v1"
 )
 

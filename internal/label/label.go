@@ -17,7 +17,6 @@ func Optional(field string, value *string) error {
 	if utf8.RuneCountInString(*value) > maxRunes {
 		return fault.Invalid("%s is longer than %d characters", field, maxRunes)
 	}
-	hidden := func(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }
 	if !utf8.ValidString(*value) || strings.ContainsFunc(*value, hidden) {
 		return fault.Invalid("%s must be one line of text, without control characters", field)
 	}
@@ -34,3 +33,12 @@ func Required(field string, value *string) error {
 	}
 	return nil
 }
+
+// Clean makes a label of text that cannot be refused, such as what an OAuth client calls itself.
+func Clean(value string) string {
+	words := strings.FieldsFunc(value, func(r rune) bool { return hidden(r) || unicode.IsSpace(r) })
+	runes := []rune(strings.Join(words, " "))
+	return strings.TrimSpace(string(runes[:min(len(runes), maxRunes)]))
+}
+
+func hidden(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }

@@ -61,7 +61,7 @@ type Options struct {
 }
 
 // Client is the guarded HTTP client. It is safe for concurrent use.
-type Client struct{ http *http.Client }
+type Client struct{ http, configured *http.Client }
 
 // New returns a guarded client.
 func New(o Options) (*Client, error) {
@@ -73,7 +73,9 @@ func New(o Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{&http.Client{
+	configured := http.DefaultTransport.(*http.Transport).Clone()
+	configured.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+	return &Client{configured: &http.Client{Timeout: cmp.Or(o.Timeout, defaultTimeout), Transport: configured}, http: &http.Client{
 		Timeout:       cmp.Or(o.Timeout, defaultTimeout),
 		CheckRedirect: checkRedirect,
 		Transport: &transport{
@@ -111,6 +113,9 @@ func loadRoots(caFile string) (*x509.CertPool, error) {
 
 // HTTP returns the guarded client in the form that other libraries take.
 func (c *Client) HTTP() *http.Client { return c.http }
+
+// Configured returns an unguarded client with the same authorities, for URLs that the operator chose.
+func (c *Client) Configured() *http.Client { return c.configured }
 
 // Get fetches a JSON document. Any status but 200 is an error.
 func (c *Client) Get(ctx context.Context, url string) ([]byte, http.Header, error) {

@@ -20,6 +20,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/metrics"
 	"github.com/colophon-mcp/colophon/internal/outbound"
 	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/upstream"
 	"github.com/colophon-mcp/colophon/internal/wsconfig"
 	"github.com/colophon-mcp/colophon/tools"
 )
@@ -40,6 +41,8 @@ type App struct {
 	Root   keys.Root
 	Vault  *keys.Vault
 	Tools  *tools.Registry
+	// Upstream is nil without a provider.
+	Upstream *upstream.Service
 
 	outbound *outbound.Client
 	// workers run while the App serves, and closers when it closes.

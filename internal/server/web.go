@@ -14,7 +14,7 @@ func (a *App) openWeb(context.Context) (err error) {
 
 func (a *App) mountWeb(r *routes) error {
 	pages, err := web.New(web.Config{
-		PublicURL: a.PublicURL(), KeyFile: a.Config.KeySource().Path(), Dev: a.Config.Access.Dev, Limits: a.Limits,
+		PublicURL: a.PublicURL(), KeyFile: a.Config.KeySource().Path(), Upstream: a.Config.OAuth.Upstream.Name, Dev: a.Config.Access.Dev, Limits: a.Limits,
 		IAM: a.IAM, Tools: a.Tools, Passkeys: a.Passkeys, Jar: r.jar, Log: a.Log, Now: a.Now,
 	})
 	if err != nil {

@@ -8,6 +8,8 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"slices"
+	"sync"
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
@@ -181,10 +183,7 @@ func (c Client) exchange(method, path string, body any, r *Reply) error {
 	if host := c.Header.Get("Host"); host != "" {
 		req.Host = host
 	}
-	if c.Transport == nil {
-		c.Transport = transport
-	}
-	resp, err := c.Transport.RoundTrip(req)
+	resp, err := c.roundTripper().RoundTrip(req)
 	if err != nil {
 		return err
 	}
@@ -192,4 +191,22 @@ func (c Client) exchange(method, path string, body any, r *Reply) error {
 	r.Status, r.Header = resp.StatusCode, resp.Header
 	r.Body, err = io.ReadAll(resp.Body)
 	return err
+}
+
+func (c Client) roundTripper() http.RoundTripper {
+	if c.Transport == nil {
+		return transport
+	}
+	return c.Transport
+}
+
+// Race runs try n times at once, and returns the replies that were no error.
+func Race(n int, try func(i int) Reply) (won []Reply) {
+	replies := make([]Reply, n)
+	var group sync.WaitGroup
+	for i := range n {
+		group.Go(func() { replies[i] = try(i) })
+	}
+	group.Wait()
+	return slices.DeleteFunc(replies, func(r Reply) bool { return r.IsError })
 }

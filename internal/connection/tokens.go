@@ -1,0 +1,125 @@
+package connection
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"time"
+
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/keys"
+	"github.com/colophon-mcp/colophon/internal/store"
+)
+
+const (
+	refreshPrefix = "ort_"
+	accessLife    = time.Hour
+	// grace is how long a spent refresh token still answers. The official SDKs
+	// refresh several times at once, and a refusal would wipe the winner's tokens.
+	grace = 120 * time.Second
+	// spentMemory is how long the reuse of a refresh token is noticed.
+	spentMemory = 30 * 24 * time.Hour
+	// expiredMemory is how long an access token is called expired, not unknown.
+	expiredMemory = 24 * time.Hour
+)
+
+// Tokens is what a client is given. After a refusal, Connection may still say whose it was.
+type Tokens struct {
+	Connection
+	Access, Refresh string
+	ExpiresIn       time.Duration
+}
+
+// derive makes a token of a refresh token. So a repeated refresh can be given
+// the same answer by any instance, though no token is stored.
+func (s *Service) derive(prefix, refresh string) string {
+	mac := hmac.New(sha256.New, s.chainKey)
+	mac.Write([]byte(prefix + refresh))
+	return prefix + base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+}
+
+func (s *Service) issue(ctx context.Context, tx *store.Tx, c Connection, refresh string) (Tokens, error) {
+	now, t := s.now(), Tokens{c, s.derive(iam.AccessTokenPrefix, refresh), refresh, accessLife}
+	err := tx.Do(ctx, `INSERT INTO refresh_tokens (token_hash, connection, purge_at) VALUES (?, ?, ?)`,
+		keys.HashToken(refresh), c.ID, now.Add(idleLife))
+	if err == nil {
+		err = tx.Do(ctx, `INSERT INTO access_tokens (token_hash, connection, resource, expires_at, purge_at) VALUES (?, ?, ?, ?, ?)`,
+			keys.HashToken(t.Access), c.ID, s.resource, now.Add(accessLife), now.Add(accessLife+expiredMemory))
+	}
+	if err == nil {
+		err = tx.Do(ctx, `UPDATE connections SET collected_at = COALESCE(collected_at, ?), purge_at = ? WHERE id = ?`, now, now.Add(idleLife), c.ID)
+	}
+	return t, err
+}
+
+var errUnknownRefresh = refused("unknown_refresh_token", "the refresh token is unknown or has expired")
+
+func findRefresh(ctx context.Context, q store.Querier, token string) (connection string, spent time.Time, err error) {
+	err = q.Row(ctx, `SELECT connection, spent_at FROM refresh_tokens WHERE token_hash = ?`, keys.HashToken(token)).Scan(&connection, &spent)
+	return connection, spent, store.OrMissing(err, errUnknownRefresh)
+}
+
+// Refresh spends a refresh token for its successor. vouch runs first, and may end the user's connections.
+func (s *Service) Refresh(ctx context.Context, clientID, token string, vouch func(ctx context.Context, userID string) error) (t Tokens, err error) {
+	id, _, err := findRefresh(ctx, s.db, token)
+	if err == nil {
+		t.Connection, err = s.live(ctx, s.db, id, clientID)
+	}
+	if err == nil {
+		err = vouch(ctx, t.UserID)
+	}
+	if err != nil {
+		return t, err
+	}
+	err = s.hold(ctx, id, clientID, func(tx *store.Tx, c Connection) error {
+		t = Tokens{Connection: c}
+		now := s.now()
+		_, spent, err := findRefresh(ctx, tx, token)
+		switch {
+		case err != nil:
+		case spent.IsZero():
+			err = tx.Do(ctx, `UPDATE refresh_tokens SET spent_at = ?, purge_at = ? WHERE token_hash = ?`, now, now.Add(spentMemory), keys.HashToken(token))
+			if err == nil {
+				t, err = s.issue(ctx, tx, c, s.derive(refreshPrefix, token))
+			}
+		case now.Sub(spent) <= grace:
+			t, err = s.repeat(ctx, tx, c, token, spent)
+		default:
+			err = s.end(ctx, tx, id)
+		}
+		return err
+	})
+	if err == nil && t.Access == "" {
+		err = refused("refresh_token_reused", "the refresh token has been used before, so the connection is now revoked")
+	}
+	return t, err
+}
+
+// repeat answers a token that was just spent with the newest of its successors,
+// so that a slow caller cannot leave its client holding a spent one.
+func (s *Service) repeat(ctx context.Context, q store.Querier, c Connection, token string, spent time.Time) (_ Tokens, err error) {
+	var issued time.Time
+	for err == nil && !spent.IsZero() {
+		token, issued = s.derive(refreshPrefix, token), spent
+		_, spent, err = findRefresh(ctx, q, token)
+	}
+	return Tokens{c, s.derive(iam.AccessTokenPrefix, token), token, issued.Add(accessLife).Sub(s.now())}, err
+}
+
+// RevokeToken ends the connection of a client's access or refresh token. An unknown token is no error (RFC 7009, section 2.2).
+func (s *Service) RevokeToken(ctx context.Context, clientID, token string) (Connection, error) {
+	hash := keys.HashToken(token)
+	c, err := scanConnection(s.db.Row(ctx, selectConnection+`WHERE id IN (
+		SELECT connection FROM refresh_tokens WHERE token_hash = ? UNION ALL SELECT connection FROM access_tokens WHERE token_hash = ?)`, hash, hash))
+	switch {
+	case errors.Is(err, store.ErrNoRow):
+		return c, nil
+	case err != nil:
+		return c, err
+	case c.ClientID != clientID:
+		return c, refused("wrong_client", "it was issued to another client")
+	}
+	return c, s.db.Write(ctx, func(tx *store.Tx) error { return s.end(ctx, tx, c.ID) })
+}
