@@ -90,7 +90,7 @@ func TestBridgeSignsForAStdioClient(t *testing.T) {
 		thumbprint := pc.run("agent", "keys").get("agents.0.thumbprint")
 
 		// The client starts while the user is still to approve, and is told what to do.
-		d.do("connect").has("revision", revisions[library])
+		d.do("connect")
 		d.do("tools").has("names", `["colophon_sign_in"]`)
 		approve(t, s, pc.page(1))
 		d.call("get_health", nil)

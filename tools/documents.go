@@ -1,3 +1,68 @@
 package tools
 
-func (r *Registry) declareDocuments() {}
+import (
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/iam"
+)
+
+func (r *Registry) declareDocuments() {
+	m, sources := r.s.Memory, []attribution.Path{attribution.Sources}
+	declareTool(r, Operation{
+		Name: "ingest_document", Title: "Store a document", need: writesMemory, paths: sources, Idempotent: true, TakesDocument: true,
+		Description: "Keep a long text, such as notes, a README or a web page, so that search finds its passages. It is cut into chunks along its headings. " +
+			"Give a source_ref, such as its path or URL: sending new content under it replaces the old, and the same content changes nothing. For short facts use store.",
+	}, stamped(m.Ingest))
+
+	declareTool(r, Operation{
+		Name: "get_chunk", Title: "Read a passage", need: readsMemory, ReadOnly: true,
+		Description: "Read one chunk of a document in full, by a chunk_id from search or list_items. Follow next_chunk_id to read on.",
+	}, scoped(m.Chunk))
+
+	declareTool(r, Operation{
+		Name: "list_items", Title: "List documents", need: readsMemory, ReadOnly: true,
+		Description: "List the stored documents, the last stored first, each with the id of its first chunk.",
+	}, scoped(m.Items))
+
+	// These do what two of the tools do, so a token needs leave to call those.
+	const jobs = " /library/api/jobs/"
+	ingests, lists := iam.Need{Capability: iam.MemoryWrite, Tool: "ingest_document"}, iam.Need{Capability: iam.MemoryRead, Tool: "list_items"}
+	declare(r, Operation{
+		Name: "submit-document", Route: "POST /library/api/ingest/", need: ingests, paths: sources, Idempotent: true, TakesDocument: true,
+		Description: "Store a document, and return its job without waiting for a long one to be indexed.",
+	}, stamped(m.Submit))
+
+	declare(r, Operation{
+		Name: "list-jobs", Route: "GET" + jobs, need: lists, ReadOnly: true, Description: "List the jobs that index documents, newest first.",
+	}, scoped(m.Jobs))
+
+	declare(r, Operation{
+		Name: "get-job", Route: "GET" + jobs + "{job_id}/", need: lists, ReadOnly: true, Description: "Show one job and its progress.",
+	}, scoped(m.Job))
+
+	declare(r, Operation{
+		Name: "retry-job", Route: "POST" + jobs + "{job_id}/retry/", need: ingests, Idempotent: true, Description: "Queue a failed job again.",
+	}, scoped(m.RetryJob))
+
+	declare(r, Operation{
+		Name: "erase-document", need: manage(iam.MemoryWrite), paths: changePaths, Destructive: true,
+		Description: "Destroy every version of a document for good, with its chunks and the signed requests that held it.",
+	}, stamped(m.EraseDocument))
+}
+
+func (r *Registry) declareTransfer() {
+	m := r.s.Memory
+	declare(r, Operation{
+		Name: "export-records", need: manage(iam.MemoryRead), ReadOnly: true,
+		Description: "Read a page of all that a library shows, with its attribution, as the lines of an export.",
+	}, scoped(m.Export))
+
+	declare(r, Operation{
+		Name: "import-records", need: manage(iam.MemoryWrite), Idempotent: true, TakesDocument: true,
+		// A corrected value may be as deep as correct allows, and a record holds it this much deeper.
+		extraDepth: 3,
+		paths: []attribution.Path{
+			attribution.Observations, attribution.Corrections, attribution.Sources, attribution.Relationships, attribution.TimelineEvents,
+		},
+		Description: "Add the records that a library does not hold yet, stamped as the caller's, and report those that are not whole.",
+	}, stamped(m.Import))
+}

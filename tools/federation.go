@@ -16,6 +16,8 @@ func (r *Registry) declareFederation() {
 	federate(r, federation.Timeline)
 	federate(r, federation.Observations)
 	federate(r, federation.Relationships)
+	federate(r, federation.Items)
+	federate(r, federation.Chunk)
 	federate(r, federation.Snapshot)
 	federate(r, federation.Provenance)
 	federate(r, federation.Neighborhood)

@@ -44,7 +44,9 @@ func (r *Registry) declareLedger() {
 // signedRows has, for each action whose rows follow from its input alone, the check that they do.
 // Signed requests are kept for good, so input that was read one way must always be read that way.
 var signedRows = map[string]func(input []byte, rows []ledger.OpenRow) error{
-	"store": gives(memory.StoreInput.Batch),
+	"ingest_document": decoded(memory.IngestInput.Gives),
+	"submit-document": decoded(memory.SubmitInput.Gives),
+	"store":           gives(memory.StoreInput.Batch),
 	"correct": gives(func(in memory.CorrectInput) (memory.Batch, error) {
 		return observes(in.EntityRef, memory.Corrected, memory.Fields{in.Field: in.Value})
 	}),
@@ -61,16 +63,22 @@ func observes(ref memory.EntityRef, kind memory.Kind, fields memory.Fields) (mem
 }
 
 func gives[In any](batch func(In) (memory.Batch, error)) func([]byte, []ledger.OpenRow) error {
-	return func(input []byte, rows []ledger.OpenRow) error {
-		var in In
-		if err := decode(input, &in, nil, math.MaxInt); err != nil {
-			return err
-		}
+	return decoded(func(in In, rows []ledger.OpenRow) error {
 		b, err := batch(in)
 		if err != nil {
 			return err
 		}
 		return b.Gives(rows)
+	})
+}
+
+func decoded[In any](check func(In, []ledger.OpenRow) error) func([]byte, []ledger.OpenRow) error {
+	return func(input []byte, rows []ledger.OpenRow) error {
+		var in In
+		if err := decode(input, &in, nil, math.MaxInt); err != nil {
+			return err
+		}
+		return check(in, rows)
 	}
 }
 
@@ -104,6 +112,8 @@ func signedCall(request ledger.SignedRequest) (name string, input []byte) {
 			return "", nil
 		}
 		return message.Params.Name, message.Params.Arguments
+	case "ingest":
+		name = "submit-document"
 	case "iam":
 		var fields map[string]jsontext.Value
 		if json.Unmarshal(text.Unmarked(request.Body), &fields) != nil || json.Unmarshal(fields["operation"], &name) != nil {

@@ -75,13 +75,15 @@ type Operation struct {
 	// paths are all that a call might write. A call is stamped for those that it does.
 	paths   []attribution.Path
 	in, out reflect.Type
+	// extraDepth is how much deeper than the limit its input may nest.
+	extraDepth int
 	// handler points to the typed function that run calls.
 	handler any
 	run     func(ctx context.Context, c *call, input []byte) (any, error)
 }
 
 // IsTool reports whether the operation is offered over MCP.
-func (op *Operation) IsTool() bool { return op.need.Tool != "" }
+func (op *Operation) IsTool() bool { return op.need.Tool == op.Name }
 
 // Takes reports whether the operation's input has a field.
 func (op *Operation) Takes(field string) bool { return slices.Contains(fieldNames(op.in), field) }
@@ -99,6 +101,7 @@ func New(s Services) *Registry {
 	r.declareSession()
 	r.declareMemory()
 	r.declareDocuments()
+	r.declareTransfer()
 	r.declareUsers()
 	r.declareWorkspaces()
 	r.declareLibraries()
@@ -154,7 +157,7 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 	required := requiredFields(op.in)
 	op.run = func(ctx context.Context, c *call, input []byte) (any, error) {
 		var in In
-		if err := decode(input, &in, required, r.s.Limits.JSONDepth); err != nil {
+		if err := decode(input, &in, required, r.s.Limits.JSONDepth+op.extraDepth); err != nil {
 			return nil, err
 		}
 		if err := c.authorize(ctx, &in); err != nil {

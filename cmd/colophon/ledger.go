@@ -221,7 +221,7 @@ func ledgerExport(c *cli) *cobra.Command {
 		if out.File == "-" {
 			return write(c.stdout)
 		}
-		if err := writeNewBundle(out.File, write); err != nil {
+		if err := writeNew(out.File, write); err != nil {
 			return err
 		}
 		return c.show(out, func() {
@@ -229,16 +229,4 @@ func ledgerExport(c *cli) *cobra.Command {
 			c.note("To check it: %s", commandLine("ledger verify %s --public-key %s", out.File, string(out.PublicKey)))
 		})
 	})
-}
-
-// writeNewBundle leaves no file if writing fails.
-func writeNewBundle(path string, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return fault.Invalid("%s", err).WithHint("Name a new file, in a folder that exists.")
-	}
-	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
-		return errors.Join(err, os.Remove(path))
-	}
-	return nil
 }

@@ -46,7 +46,8 @@ func TestBackupOfALiveServerRestores(t *testing.T) {
 
 func TestMigrateToPostgres(t *testing.T) {
 	t.Parallel()
-	s, url := servertest.StartProcess(t), testenv.PostgresURL(t)
+	url := testenv.PostgresURL(t) // first, so that it outlasts the server
+	s := servertest.StartProcess(t)
 	data := populate(t, s)
 	refused(t, s.Env, "Stop every instance", "migrate", "--to", url)
 	s.Stop()

@@ -53,8 +53,8 @@ func TestInputPastEachLimitIsRefusedInLittleMemory(t *testing.T) {
 	c.Call("store", deep).HasStatus(http.StatusRequestEntityTooLarge).Contains("32")
 	c.Call("store", m{"entities": slices.Repeat([]m{{"entity_type": "note", "v": 1}}, 1001)}).Refused("TOO_LARGE").Contains("1000")
 	c.Call("store", `{"entities":[`+strings.Repeat(`{"entity_type":"a","v":1},`, 150_000)+`{"entity_type":"a","v":1}]}`).Refused("TOO_LARGE").Contains("1000")
-	c.Call("retrieve_entities", m{"limit": 501}).Refused("TOO_LARGE").Contains("500")
-	c.Call("retrieve_graph_neighborhood", m{"node_id": id, "depth": 4}).Refused("TOO_LARGE").Contains("3")
+	c.Call("retrieve_entities", m{"limit": 501}).Refused("INVALID_ARGUMENT").Contains("500")
+	c.Call("retrieve_graph_neighborhood", m{"node_id": id, "depth": 4}).Refused("INVALID_ARGUMENT").Contains("3")
 	wantStatus(t, dial(t, s, "GET /healthz HTTP/1.1\r\nHost: localhost\r\nX-Long: "+strings.Repeat("a", 80<<10)+"\r\n\r\n"), http.StatusRequestHeaderFieldsTooLarge)
 
 	post := func(path, framing string) string {

@@ -78,6 +78,19 @@ var (
 			},
 		},
 	}
+	Items = Read[memory.ItemsInput, memory.Items]{
+		Tool: "list_items", spans: true,
+		Query: func(in *memory.ItemsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[memory.ItemsInput, memory.Items, memory.Item]{
+			of: func(out *memory.Items) (*[]memory.Item, *string) { return &out.Items, &out.NextCursor },
+			compare: func(_ *memory.ItemsInput, a, b *memory.Item) int {
+				return b.Attribution.AttributedAt.Compare(a.Attribution.AttributedAt)
+			},
+		},
+	}
+	Chunk = Read[memory.ChunkInput, memory.Chunk]{
+		Tool: "get_chunk", Query: func(in *memory.ChunkInput) Query { return Query{Read: &in.Read} },
+	}
 	Snapshot = Read[memory.SnapshotInput, memory.Snapshot]{
 		Tool: "retrieve_entity_snapshot", Query: func(in *memory.SnapshotInput) Query { return Query{Read: &in.Read} },
 	}

@@ -25,6 +25,8 @@ var Reads = map[string]string{
 	"list_observations":           "list/observations",
 	"list_relationships":          "list/relationships",
 	"list_timeline_events":        "list/events",
+	"list_items":                  "list/items",
+	"get_chunk":                   "get/chunk",
 	"retrieve_entity_snapshot":    "get",
 	"retrieve_field_provenance":   "get/provenance",
 	"retrieve_graph_neighborhood": "get/neighborhood",

@@ -22,6 +22,8 @@ type Batch struct {
 	// With SourceID it is an interpretation of that earlier source instead.
 	SourceKind, SourceID string
 	IdempotencyKey       string
+
+	importing *importing
 }
 
 // NewObservation is about the entity with an id or, failing that, with this type and the name among the fields.
@@ -190,5 +192,5 @@ func (b Batch) entityIDs() (ids []string) {
 		ids = append(ids, r.SourceID, r.TargetID)
 	}
 	slices.Sort(ids)
-	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return id == "" })
+	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return id == "" || b.importing.makes(id) })
 }

@@ -48,9 +48,6 @@ func (s *Service) CheckDerived(ctx context.Context, library string) error {
 // checkSubjects leaves out those that the server is about to rebuild.
 func (k Keyed) checkSubjects(ctx context.Context, q store.Querier, library string) error {
 	for _, subject := range subjects {
-		if subject.Check == nil {
-			continue
-		}
 		ids, err := store.All(ctx, q, store.Value[string], `SELECT `+subject.Column+` FROM `+subject.Table+` WHERE library_id = ?
 			EXCEPT SELECT subject_id FROM stale_subjects WHERE library_id = ? AND kind = ? ORDER BY 1`, library, library, subject.Kind)
 		if err != nil {
@@ -185,14 +182,10 @@ func checkOrphans(ctx context.Context, q store.Querier, library string) error {
 	if !errors.Is(err, store.ErrNoRow) {
 		return orMismatch(err, 0, "entity %s has no observations", id)
 	}
-	var others []string
-	for _, subject := range subjects[1:] {
-		others = append(others, subject.Kind)
-	}
 	for _, t := range []struct{ table, entity, condition string }{
 		{"snapshots", "substr(r.id, 1, length(r.id) - 2)", "TRUE"},
 		{"timeline_events", "r.entity_id", "TRUE"},
-		{"search_entries", "r.owner_id", "r.kind NOT IN ('" + strings.Join(others, "', '") + "')"},
+		{"search_entries", "r.owner_id", "r.kind <> '" + chunkKind + "'"},
 	} {
 		ofEntity := `e.id = ` + t.entity + ` AND e.library_id || '' = r.library_id AND e.entity_type = r.entity_type`
 		if t.table == "snapshots" {

@@ -155,7 +155,7 @@ func (s *Service) asOf(ctx context.Context, e seen, rank int, at time.Time) (see
 	err := s.eachObservation(ctx, s.db, func(o observed) bool {
 		past, e.author = past.apply(o.fact(rank)), o.Author
 		return true
-	}, `o.entity_id = ? AND o.seq > ? AND w.at <= ? AND w.tier_rank >= ? AND `+Shown("o")+` ORDER BY o.seq, o.ordinal`, e.id, e.since, at, rank)
+	}, `o.entity_id = ? AND o.seq > ? AND w.at <= ? AND w.tier_rank >= ? AND `+shown("o")+` ORDER BY o.seq, o.ordinal`, e.id, e.since, at, rank)
 	if err != nil {
 		return e, err
 	}

@@ -15,9 +15,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/store"
 )
 
-// Erased is the result of erase-entity.
+// Erased is the result of erase-entity and erase-document.
 type Erased struct {
-	EntityID string `json:"entity_id"`
+	EntityID string `json:"entity_id,omitzero"`
+	ItemID   string `json:"item_id,omitzero"`
 	Scrubbed bool   `json:"scrubbed" jsonschema:"False if a long read kept old pages in SQLite's log. The server clears them when it ends."`
 	ledger.Author
 }
@@ -29,24 +30,35 @@ func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper Stamper, i
 	if err != nil {
 		return Erased{}, err
 	}
-	lib, err := scope.Writable(h.library)
-	if err != nil {
-		return Erased{}, err
-	}
-	stamp, draft, err := s.draftChange(ctx, stamper, lib, eraseAction)
-	if err != nil {
-		return Erased{}, err
-	}
 	rows := []ledger.Selection{
 		{Table: "observations", Where: `entity_id = ?`, Args: []any{h.id}},
 		{Table: "relationships", Where: `source_entity_id = ?`, Args: []any{h.id}},
 		{Table: "relationships", Where: `target_entity_id = ?`, Args: []any{h.id}},
 	}
-	err = ledger.Transact(ctx, s.db, stamp, func(tx *store.Tx) error {
-		if err := draft.Begin(ctx, tx); err != nil {
+	out, err := s.erase(ctx, scope, stamper, h.library, eraseAction, rows, func(tx *store.Tx) error {
+		if _, err := findHead(ctx, tx, scope, h.id); err != nil {
 			return err
 		}
-		if _, err := findHead(ctx, tx, scope, h.id); err != nil {
+		return s.forget(ctx, tx, h, rows)
+	})
+	out.EntityID = h.id
+	return out, err
+}
+
+// erase drops the content of rows, and has forget remove what was derived from them.
+func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper Stamper, library, action string, rows []ledger.Selection,
+	forget func(*store.Tx) error,
+) (Erased, error) {
+	lib, err := scope.Writable(library)
+	if err != nil {
+		return Erased{}, err
+	}
+	stamp, draft, err := s.draftChange(ctx, stamper, lib, action)
+	if err != nil {
+		return Erased{}, err
+	}
+	err = ledger.Transact(ctx, s.db, stamp, func(tx *store.Tx) error {
+		if err := draft.Begin(ctx, tx); err != nil {
 			return err
 		}
 		if err := mayErase(ctx, tx, scope, lib, rows); err != nil {
@@ -56,7 +68,10 @@ func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper Stamper, i
 		if err != nil {
 			return err
 		}
-		if err := s.forget(ctx, tx, h, rows); err != nil {
+		if err := forget(tx); err != nil {
+			return err
+		}
+		if err := s.markErased(ctx, tx); err != nil {
 			return err
 		}
 		return draft.Append(ctx, tx, erasure)
@@ -64,7 +79,7 @@ func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper Stamper, i
 	if err != nil {
 		return Erased{}, err
 	}
-	return Erased{h.id, s.Scrub(ctx) == nil, draft.Author}, nil
+	return Erased{Scrubbed: s.Scrub(ctx) == nil, Author: draft.Author}, nil
 }
 
 func mayErase(ctx context.Context, tx *store.Tx, scope iam.Scope, lib iam.Library, rows []ledger.Selection) error {
@@ -78,8 +93,8 @@ func mayErase(ctx context.Context, tx *store.Tx, scope iam.Scope, lib iam.Librar
 			return err
 		}
 		if others {
-			return fault.Denied("library_role_insufficient", "other users have written to this entity, so erasing it needs the manager role in the library").
-				WithHint("delete_entity hides it.")
+			return fault.Denied("library_role_insufficient", "other users have written to this, so erasing it needs the manager role in the library").
+				WithHint("Ask a manager. An entity can be hidden with delete_entity.")
 		}
 	}
 	return nil
@@ -99,17 +114,14 @@ func (s *Service) forget(ctx context.Context, tx *store.Tx, h head, rows []ledge
 	if err := tx.Do(ctx, `DELETE FROM entities WHERE id = ?`, h.id); err != nil {
 		return err
 	}
-	if err := s.put(ctx, tx, derived{head: h}, false, 0); err != nil {
-		return err
-	}
-	return s.MarkErased(ctx, tx)
+	return s.put(ctx, tx, derived{head: h}, false, 0)
 }
 
 const scrubFact = "scrub_due"
 
-// MarkErased ends a transaction that erases content. It takes removed terms out of
+// markErased ends a transaction that erases content. It takes removed terms out of
 // the index, and notes that a [Service.Scrub] is due, should the process die before it.
-func (s *Service) MarkErased(ctx context.Context, tx *store.Tx) error {
+func (s *Service) markErased(ctx context.Context, tx *store.Tx) error {
 	if err := s.Index.Flush(ctx, tx); err != nil || tx.Postgres() {
 		return err
 	}
@@ -161,7 +173,7 @@ func (s *Service) EraseLibrary(ctx context.Context, library string) error {
 			}
 		}
 	}
-	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.MarkErased(ctx, tx) }); err != nil {
+	if err := s.db.Write(ctx, func(tx *store.Tx) error { return s.markErased(ctx, tx) }); err != nil {
 		return err
 	}
 	return s.Scrub(ctx)

@@ -106,10 +106,10 @@ func (s *Service) edges(ctx context.Context, q store.Querier, query edgeQuery, i
 			`SELECT r.id, r.source_entity_id, r.target_entity_id, r.body_content, s.id, s.since_seq, `+ledger.AuthorColumns+`
 			FROM relationships r`+ledger.JoinEntry("r")+joinLive("s", there, query.rank)+`
 			WHERE `+where+` AND `+here+` = ? AND `+there+` >= ? AND (`+there+` > ? OR r.id > ?)
-			AND r.seq > ? AND r.seq > s.since_seq AND w.tier_rank >= `+rank+` AND r.body_content IS NOT NULL AND `+Shown("r")+`
+			AND r.seq > ? AND r.seq > s.since_seq AND w.tier_rank >= `+rank+` AND r.body_content IS NOT NULL AND `+shown("r")+`
 			AND NOT EXISTS (SELECT 1 FROM relationships f JOIN ledger_entries fw ON fw.library_id = f.library_id AND fw.seq = f.seq
 				WHERE f.source_entity_id = r.source_entity_id AND f.target_entity_id = r.target_entity_id AND f.lookup_key = r.lookup_key
-				AND (f.seq, f.ordinal) < (r.seq, r.ordinal) AND f.seq > ? AND f.seq > s.since_seq AND fw.tier_rank >= `+rank+` AND `+Shown("f")+`)
+				AND (f.seq, f.ordinal) < (r.seq, r.ordinal) AND f.seq > ? AND f.seq > s.since_seq AND fw.tier_rank >= `+rank+` AND `+shown("f")+`)
 			ORDER BY `+there+`, r.id `+store.Limit, append(args, id, from.Other, from.Other, from.ID, since, since, limit-len(all))...)
 		if err != nil {
 			return nil, err
@@ -134,11 +134,8 @@ func (k Keyed) scanEdge(s store.Scanner, incoming bool) (e edge, err error) {
 func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []WrittenRelationship) ([]WrittenRelationship, error) {
 	links = slices.Clone(links)
 	for i, link := range links {
-		first, err := store.Value[string](tx.Row(ctx, `SELECT r.id FROM relationships r
-			WHERE r.source_entity_id = ? AND r.target_entity_id = ? AND r.lookup_key = ? AND `+Shown("r")+`
-			AND r.seq > (SELECT MAX(since_seq) FROM snapshots WHERE id IN (?, ?)) ORDER BY r.seq, r.ordinal LIMIT 1`,
-			link.SourceID, link.TargetID, w.relationships[i].Key, snapshotID(link.SourceID, 0), snapshotID(link.TargetID, 0)))
-		if err := store.OrMissing(err, nil); err != nil {
+		first, err := firstAssertion(ctx, tx, link.SourceID, link.TargetID, w.relationships[i].Key)
+		if err != nil {
 			return nil, err
 		}
 		if first != "" && first != link.RelationshipID {
@@ -146,6 +143,15 @@ func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []Writt
 		}
 	}
 	return links, nil
+}
+
+// firstAssertion returns the id under which a link is listed, or "" if it is not.
+func firstAssertion(ctx context.Context, q store.Querier, source, target string, typeKey []byte) (string, error) {
+	first, err := store.Value[string](q.Row(ctx, `SELECT r.id FROM relationships r
+		WHERE r.source_entity_id = ? AND r.target_entity_id = ? AND r.lookup_key = ? AND `+shown("r")+`
+		AND r.seq > (SELECT MAX(since_seq) FROM snapshots WHERE id IN (?, ?)) ORDER BY r.seq, r.ordinal LIMIT 1`,
+		source, target, typeKey, snapshotID(source, 0), snapshotID(target, 0)))
+	return first, store.OrMissing(err, nil)
 }
 
 // RelationshipsInput is the input of list_relationships.

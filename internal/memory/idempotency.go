@@ -49,7 +49,7 @@ func (k Keyed) openIdempotent(id string, sealed []byte) (first idempotent, err e
 func (w *write) recall(ctx context.Context, tx *store.Tx) (Written, error) {
 	var id string
 	var sealed []byte
-	err := tx.Row(ctx, `SELECT id, result_content FROM idempotency_keys k WHERE lookup_key = ? AND `+Shown("k")+` ORDER BY seq`,
+	err := tx.Row(ctx, `SELECT id, result_content FROM idempotency_keys k WHERE lookup_key = ? AND `+shown("k")+` ORDER BY seq`,
 		w.idempotencyKey(w.draft.Library, w.draft.UserID, w.once.Key)).Scan(&id, &sealed)
 	if err != nil {
 		return Written{}, store.OrMissing(err, nil)

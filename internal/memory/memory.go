@@ -1,8 +1,8 @@
-// Package memory holds entities, what agents have observed of them, and how they relate.
+// Package memory holds entities, what agents have observed of them, how they relate, and documents.
 //
-// Observations, relationships, sources and interpretations are ledger rows, which
-// never change. Snapshots, names, the timeline and the search index are derived, and
-// always equal a replay of the observations that no quarantine hides. Every query
+// Observations, relationships, sources, interpretations and documents are ledger rows, which
+// never change. Snapshots, names, the timeline, chunks and the search index are derived, and
+// always equal a replay of the rows that no quarantine hides. Every query
 // takes a scope, and every write a stamp. Start with [Service.Write] and state.go.
 package memory
 
@@ -25,7 +25,9 @@ type Limits struct {
 	// Entities is the most entities, and the most relationships, in one write.
 	Entities int
 	// EntityBytes is the most that the names and values of one entity's fields add up to.
-	EntityBytes          int64
+	EntityBytes int64
+	// DocumentBytes is the most that a document has as it is sent.
+	DocumentBytes        int64
 	GraphDepth, PageRows int
 }
 
@@ -99,8 +101,8 @@ type Noted struct {
 // Note adds a notice to any result that embeds Noted.
 func (n *Noted) Note(notice Notice) { n.Notices = append(n.Notices, notice) }
 
-// Shown is the SQL condition that no quarantine hides a ledger row, given its table's alias.
-func Shown(alias string) string {
+// shown is the SQL condition that no quarantine hides a ledger row, given its table's alias.
+func shown(alias string) string {
 	return `NOT EXISTS (SELECT 1 FROM hidden_writes h WHERE h.library_id = ` + alias + `.library_id AND h.seq = ` + alias + `.seq)`
 }
 

@@ -119,7 +119,7 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 		}
 		out.Observations, size = append(out.Observations, o.Observation), size+o.size
 		return true
-	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+Shown("o")+
+	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+shown("o")+
 		` ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, e.id, seq, ordinal, e.since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
 	return out, err
 }
@@ -185,7 +185,7 @@ func (s *Service) Provenance(ctx context.Context, scope iam.Scope, in Provenance
 func (p *Provenance) trace(ctx context.Context, q store.Querier, o observed, rank int) error {
 	source := Source{SourceID: o.SourceID}
 	err := q.Row(ctx, `SELECT s.kind, `+ledger.AuthorColumns+` FROM sources s`+ledger.JoinEntry("s")+
-		`WHERE s.id = ? AND w.tier_rank >= ? AND `+Shown("s"), o.SourceID, rank).Scan(source.Fields(&source.Kind)...)
+		`WHERE s.id = ? AND w.tier_rank >= ? AND `+shown("s"), o.SourceID, rank).Scan(source.Fields(&source.Kind)...)
 	if err == nil {
 		p.SourceRecord = &source
 	} else if !errors.Is(err, store.ErrNoRow) {

@@ -155,9 +155,11 @@ func (w *write) subject(p *plan, i int) (*planned, error) {
 		return e, nil
 	}
 	switch e := p.byID[o.EntityID]; {
-	case e == nil || len(e.views) == 0 || e.views[0].deleted && o.Kind != Restored:
+	case e == nil && w.importing.makes(o.EntityID):
+		return &planned{isNew: true, derived: derived{head: head{o.EntityID, w.draft.Library, o.EntityType, nil}}}, nil
+	case e == nil || len(e.views) == 0 || e.views[0].deleted && o.Kind != Restored && w.importing == nil:
 		return nil, errNoEntity
-	case o.Kind == Restored && e.views[0].since == 0:
+	case o.Kind == Restored && e.views[0].since == 0 && w.importing == nil:
 		return nil, fault.New(fault.Conflict, "the entity has not been deleted")
 	case o.EntityType != "" && o.EntityType != e.entityType:
 		return nil, fault.Invalid("%s: that entity is of type %s, not %s", w.place("entities", i), e.entityType, o.EntityType).

@@ -20,9 +20,10 @@ import (
 
 // The actions of the entries that no quarantine hides.
 const (
-	quarantineAction = "quarantine"
-	undoAction       = "undo-quarantine"
-	eraseAction      = "erase-entity"
+	quarantineAction    = "quarantine"
+	undoAction          = "undo-quarantine"
+	eraseAction         = "erase-entity"
+	eraseDocumentAction = "erase-document"
 )
 
 // QuarantineInput is the input of quarantine and of preview-quarantine.

@@ -9,27 +9,25 @@ import (
 	"github.com/colophon-mcp/colophon/internal/store"
 )
 
-// A Subject is a kind of thing that is derived from ledger rows and can be searched for: an entity, or a document.
-type Subject struct {
+// A subject is a kind of thing that is derived from ledger rows and can be searched for: an entity, or a document.
+type subject struct {
 	// Kind is the kind of its search entries.
 	Kind string
 	// Table holds ledger rows, and its Column the id of the subject that each is about.
 	Table, Column string
 	// Rebuild replaces all that is derived from one subject's rows: its search entries and every blinded
-	// value among them. It must heed [Shown]. It runs after a quarantine or its undoing, and in Reindex.
+	// value among them. It must heed shown. It runs after a quarantine or its undoing, and in Reindex.
 	Rebuild func(ctx context.Context, tx *store.Tx, k Keyed, library, id string) error
 	// Show calls show for each of the search entries with these ids, with the text to take a snippet from.
 	Show func(ctx context.Context, q store.Querier, k Keyed, ids []string, show func(id string, r Result, body string)) error
-	// Check, if not nil, compares what Rebuild would make with what is there, and returns a *Mismatch if they differ.
+	// Check compares what Rebuild would make with what is there, and returns a *Mismatch if they differ.
 	Check func(ctx context.Context, q store.Querier, k Keyed, library, id string) error
 }
 
-var subjects = []Subject{{
-	Kind: entityKind, Table: "observations", Column: "entity_id", Rebuild: rebuildEntity, Show: showEntities, Check: checkEntity,
-}}
-
-// Register adds a kind of subject. Call it from init.
-func Register(s Subject) { subjects = append(subjects, s) }
+var subjects = []subject{
+	{Kind: entityKind, Table: "observations", Column: "entity_id", Rebuild: rebuildEntity, Show: showEntities, Check: checkEntity},
+	{Kind: chunkKind, Table: "documents", Column: "item_id", Rebuild: rebuildItem, Show: showChunks, Check: checkItem},
+}
 
 // replay derives an entity from its observations alone. Its head is zero if they have all been erased.
 func (k Keyed) replay(ctx context.Context, q store.Querier, id string) (h head, vs views, err error) {
@@ -40,7 +38,7 @@ func (k Keyed) replay(ctx context.Context, q store.Querier, id string) (h head, 
 		}, `o.entity_id = ? AND `+condition+` ORDER BY o.seq, o.ordinal`, id)
 		return vs, err
 	}
-	vs, err = fold(Shown("o"))
+	vs, err = fold(shown("o"))
 	named := vs
 	if err == nil && len(vs) == 0 {
 		// It keeps its name in quarantine, or undoing that could leave two of the name.
@@ -107,6 +105,10 @@ var blindedRows = []struct {
 	{"relationships", "body_content", func(k Keyed, r keyedRow) ([]byte, error) {
 		body, err := openBody[RelationshipBody](k, "relationships", r.id, r.sealed)
 		return k.relationshipKey(r.library, body.Type), err
+	}},
+	{"documents", "body_content", func(k Keyed, r keyedRow) ([]byte, error) {
+		body, err := openBody[documentBody](k, "documents", r.id, r.sealed)
+		return k.refKey(r.library, body.SourceRef), err
 	}},
 	{"idempotency_keys", "result_content", func(k Keyed, r keyedRow) ([]byte, error) {
 		first, err := k.openIdempotent(r.id, r.sealed)

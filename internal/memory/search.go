@@ -63,19 +63,19 @@ func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (
 		for _, hit := range hits {
 			byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
 		}
-		shown := make(map[string]Result, len(hits))
+		byID := make(map[string]Result, len(hits))
 		for _, subject := range subjects {
 			err := subject.Show(ctx, q, s.Keyed, byKind[subject.Kind], func(id string, r Result, body string) {
 				r.Kind, r.Snippet = subject.Kind, text.Snippet(body, terms, snippetRunes)
 				r.Title = text.Snippet(r.Title, terms, snippetRunes)
-				shown[id] = r
+				byID[id] = r
 			})
 			if err != nil {
 				return 0, err
 			}
 		}
 		for _, hit := range hits {
-			if r, ok := shown[hit.ID]; ok {
+			if r, ok := byID[hit.ID]; ok {
 				r.Score = hit.Score
 				out.Results = append(out.Results, r)
 			}

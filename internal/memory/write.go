@@ -70,7 +70,7 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 		libraries = append(libraries, h.library)
 	}
 	if b.SourceID != "" {
-		library, err := store.Value[string](s.db.Row(ctx, `SELECT library_id FROM sources s WHERE id = ? AND body_content IS NOT NULL AND `+Shown("s"), b.SourceID))
+		library, err := store.Value[string](s.db.Row(ctx, `SELECT library_id FROM sources s WHERE id = ? AND body_content IS NOT NULL AND `+shown("s"), b.SourceID))
 		if err != nil {
 			return lib, store.OrMissing(err, errNoSource)
 		}
@@ -80,7 +80,7 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 		libraries = append(libraries, library)
 	}
 	for _, o := range b.Observations {
-		if o.EntityID == "" {
+		if o.EntityID == "" || b.importing.makes(o.EntityID) {
 			types = append(types, o.EntityType)
 		}
 	}
@@ -108,8 +108,7 @@ func findHead(ctx context.Context, q store.Querier, scope iam.Scope, id string) 
 	return h, store.OrMissing(err, errNoEntity)
 }
 
-// SourceRow returns a new row of sources. The body is JSON.
-func (k Keyed) SourceRow(draft *ledger.Draft, kind string, body []byte) ledger.Row {
+func (k Keyed) sourceRow(draft *ledger.Draft, kind string, body []byte) ledger.Row {
 	return ledger.NewRow(k.Vault, "sources", keys.NewID("src", draft.At), body, ledger.Link{Column: "kind", Value: kind})
 }
 
@@ -135,7 +134,7 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 		w.origin = []ledger.Row{row("interpretations", "int", struct{}{})}
 		w.origin[0].Links = []ledger.Link{{Column: "source_id", Value: w.SourceID}}
 	} else if w.SourceKind != "" {
-		w.origin = []ledger.Row{w.SourceRow(w.draft, w.SourceKind, []byte("{}"))}
+		w.origin = []ledger.Row{w.sourceRow(w.draft, w.SourceKind, []byte("{}"))}
 	}
 	w.nameKeys = make([][]byte, len(w.Observations))
 	for i, o := range w.Observations {
@@ -198,6 +197,9 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 	if err := w.draft.Append(ctx, tx, p.rows...); err != nil {
 		return out, err
 	}
+	if w.importing != nil {
+		return p.result, w.importing.save(ctx, tx, w.draft.Library)
+	}
 	out = p.result
 	if out.Relationships, err = w.firstAssertions(ctx, tx, out.Relationships); err != nil || w.once == nil {
 		return out, err
@@ -217,7 +219,7 @@ func (w *write) saveEntities(ctx context.Context, tx *store.Tx, p *plan) error {
 		}
 	}
 	for _, e := range p.changed {
-		if !e.renamed || e.key == nil {
+		if !e.renamed || e.key == nil || w.importing != nil {
 			continue
 		}
 		other, err := store.Value[string](tx.Row(ctx, `SELECT e.id FROM entities e JOIN snapshots s ON s.id = e.id || '.0'

@@ -76,7 +76,7 @@ func Open(ctx context.Context, c config.Config, o Options) (*App, error) {
 	for _, open := range []func(context.Context) error{
 		func(ctx context.Context) error { return a.openKeys(ctx, o.Create) },
 		func(ctx context.Context) error { return a.settlePublicURL(ctx, o.Create) },
-		a.openCore, a.openAgents, a.openMemory, a.openDocuments, a.openOAuth, a.openWeb, a.openFederation,
+		a.openCore, a.openAgents, a.openMemory, a.openOAuth, a.openWeb, a.openFederation,
 	} {
 		if err := open(ctx); err != nil {
 			return nil, errors.Join(err, db.Close())

@@ -9,8 +9,10 @@ import (
 
 func (a *App) openMemory(context.Context) error {
 	a.Memory = memory.New(a.DB, a.Vault, a.Now, memory.Limits{
-		Entities: a.Limits.Entities, EntityBytes: a.Limits.RequestBytes, GraphDepth: a.Limits.GraphDepth, PageRows: a.Limits.PageRows,
+		Entities: a.Limits.Entities, EntityBytes: a.Limits.RequestBytes, DocumentBytes: a.Limits.DocumentBytes,
+		GraphDepth: a.Limits.GraphDepth, PageRows: a.Limits.PageRows,
 	})
+	a.every(time.Second, "index documents", a.Memory.RunJobs)
 	a.every(10*time.Second, "tidy the memory", a.Memory.Tidy)
 	a.every(5*time.Second, "erase deleted libraries", func(ctx context.Context) error { return a.IAM.ReapLibraries(ctx, a.Memory.EraseLibrary) })
 	return nil

@@ -44,7 +44,7 @@ func (a *App) handler() (http.Handler, error) {
 	r.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { healthy(w) })
 	r.HandleFunc("GET /readyz", func(w http.ResponseWriter, req *http.Request) { a.ready(w, req, r.gate) })
 	r.Handle("/", r.gate.Guard(http.HandlerFunc(r.notFound)))
-	for _, mount := range []func(*routes) error{a.mountAPI, a.mountWeb, a.mountOAuth, a.mountDocuments, a.mountFederation} {
+	for _, mount := range []func(*routes) error{a.mountAPI, a.mountWeb, a.mountOAuth, a.mountFederation} {
 		if err := mount(r); err != nil {
 			return nil, err
 		}

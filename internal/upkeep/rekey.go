@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"time"
 
 	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/keys"
+	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory"
 	"github.com/colophon-mcp/colophon/internal/store"
 )
@@ -114,6 +116,9 @@ func rekey(ctx context.Context, tx *store.Tx, from, to Binding) error {
 		}
 	}
 	if err := memory.Reindex(ctx, tx, after); err != nil {
+		return err
+	}
+	if err := ledger.HandOver(ctx, tx, from.Root.AuthKey(), to.Root.AuthKey(), time.Now()); err != nil {
 		return err
 	}
 	if err := tx.SetFact(ctx, residueFact, "true"); err != nil {

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/transfer"
+)
+
+func init() { register("", exportCommand, importCommand) }
+
+func exportCommand(c *cli) *cobra.Command {
+	cmd := newVerb("export [FILE]", "Write a user's memory as JSON Lines, with who wrote each row")
+	cmd.Long = "Write all that a user can read, to FILE or to standard output: each entity's history, relationships and documents.\n" +
+		"What is deleted or in quarantine is left out, and nothing is encrypted. For a whole installation, use colophon backup."
+	library := cmd.Flags().String("library", "", "only the library with this `name` or uid")
+	return c.adminVerb(cmd, func(r adminRun) error {
+		const summary = "Exported %d observations, %d relationships and %d documents from %d libraries."
+		if len(r.args) == 0 || r.args[0] == "-" {
+			n, err := transfer.Export(r.ctx, r.op, *library, c.stdout)
+			if err == nil {
+				c.note(summary, n.Observations, n.Relationships, n.Documents, n.Libraries)
+			}
+			return err
+		}
+		var n transfer.Written
+		err := writeNew(r.args[0], func(w io.Writer) (err error) {
+			n, err = transfer.Export(r.ctx, r.op, *library, w)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		return c.show(n, func() { c.say(summary, n.Observations, n.Relationships, n.Documents, n.Libraries) })
+	})
+}
+
+// writeNew makes a file that only the user can read. It replaces none, and leaves no part of one behind.
+func writeNew(path string, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return fault.Invalid("%s", err).WithHint("Name a new file, in a folder that exists.")
+	}
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}
+
+func importCommand(c *cli) *cobra.Command {
+	cmd := newVerb("import FILE", "Load an export, or the reference memory server's memory.jsonl")
+	cmd.Long = "Load what is whole in FILE, or with - in standard input, and report the rest by line. A second run adds nothing.\n" +
+		"The exit status is 1 if any line was left out."
+	var o transfer.Options
+	cmd.Flags().StringVar(&o.Library, "library", "", "put everything in the library with this `name` or uid")
+	cmd.Flags().StringVar(&o.Encoding, "encoding", "", "the file's `encoding`, such as shift_jis (default: UTF-8, UTF-16 or Western, as detected)")
+	return c.adminAs(attribution.Importing, cmd, func(ctx context.Context, op operator.Operator, args []string) (err error) {
+		file := c.stdin
+		if args[0] != "-" {
+			if file, err = os.Open(args[0]); err != nil {
+				return err
+			}
+			defer func() { _ = file.Close() }()
+		}
+		shown := time.Now()
+		o.Progress = func(r transfer.Report) {
+			if time.Since(shown) >= time.Second {
+				shown = time.Now()
+				c.note("Line %d: %d entities and %d relationships so far", r.Lines, r.Entities, r.Relationships)
+			}
+		}
+		report, err := transfer.Import(ctx, op, file, o)
+		if err != nil {
+			if report.Observations+report.Relationships+report.Documents > 0 {
+				c.note("Stopped at line %d. What was imported stays, and a second run goes on from there.", report.Lines)
+			}
+			return err
+		}
+		if err := c.show(report, func() { c.showImport(report) }); err != nil || report.Skipped == 0 {
+			return err
+		}
+		c.note("Left out: %d. Mend those lines, and run the import again; the others are not added twice.", report.Skipped)
+		return errReported
+	})
+}
+
+func (c *cli) showImport(r transfer.Report) {
+	for _, p := range r.Problems {
+		c.note("line %d: %s", p.Line, p.Message)
+	}
+	for _, name := range r.Libraries {
+		c.say("Made the library %s.", name)
+	}
+	c.say("Imported %d entities, %d observations, %d relationships and %d documents; %d records were there already.",
+		r.Entities, r.Observations, r.Relationships, r.Documents, r.Unchanged)
+}

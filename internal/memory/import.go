@@ -1,0 +1,275 @@
+package memory
+
+import (
+	"cmp"
+	"context"
+	"encoding/json/jsontext"
+	"encoding/json/v2"
+	"errors"
+	"slices"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/keys"
+	"github.com/colophon-mcp/colophon/internal/label"
+	"github.com/colophon-mcp/colophon/internal/store"
+)
+
+// ImportInput is the input of import-records.
+type ImportInput struct {
+	Records []Record `json:"records" jsonschema:"Lines of an export, in order, but not its documents."`
+	iam.Target
+}
+
+// Imported is the result of import-records.
+type Imported struct {
+	Entities      int       `json:"entities" jsonschema:"How many were created."`
+	Observations  int       `json:"observations"`
+	Relationships int       `json:"relationships"`
+	Unchanged     int       `json:"unchanged" jsonschema:"Records that the library held already."`
+	Problems      []Problem `json:"problems"`
+}
+
+// Problem is why one record was left out.
+type Problem struct {
+	Index   int    `json:"index"`
+	Message string `json:"message"`
+}
+
+// importing is what sets a batch of imported records apart: it replays a history, so it names
+// entities that it has yet to make, and passes through states that a caller could not ask for.
+type importing struct {
+	fresh map[string]bool
+	// marks are the foreign ids that this batch brings in, and what they are called here.
+	marks map[string]string
+}
+
+func (i *importing) makes(id string) bool { return i != nil && i.fresh[id] }
+
+func (i *importing) save(ctx context.Context, tx *store.Tx, library string) error {
+	for foreign, local := range i.marks {
+		err := tx.Do(ctx, `INSERT INTO imported_ids (library_id, foreign_id, local_id) VALUES (?, ?, ?)`, library, foreign, local)
+		if errors.Is(err, store.ErrDuplicate) {
+			return fault.New(fault.Conflict, "the same records are being imported by another call").WithHint("Run the import again when that has ended.")
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// importer turns records into one batch.
+type importer struct {
+	*Service
+	scope   iam.Scope
+	library string
+	batch   Batch
+	// What the batch has so far: entities by name key, their lists of observations by id, and links.
+	named  map[string]string
+	lists  map[string][]string
+	linked map[[3]string]bool
+}
+
+var errHeld = errors.New("the library holds the record")
+
+// Import adds the records that a library does not hold yet, as one write, and reports those that it cannot.
+// They are stamped as the caller's. What a record says of its first writer is kept as a claim.
+func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper Stamper, in ImportInput) (out Imported, err error) {
+	lib, err := scope.Target()
+	if err != nil {
+		return out, err
+	}
+	if len(in.Records) > s.limits.Entities {
+		return out, fault.New(fault.TooLarge, "%d records are more than the limit of %d in one call", len(in.Records), s.limits.Entities)
+	}
+	im := &importer{
+		Service: s, scope: only(scope, lib), library: lib.UID, named: map[string]string{}, lists: map[string][]string{}, linked: map[[3]string]bool{},
+		batch: Batch{Action: "import-records", SourceKind: "import", importing: &importing{map[string]bool{}, map[string]string{}}},
+	}
+	for i, r := range in.Records {
+		switch err := im.add(ctx, r); {
+		case errors.Is(err, errHeld):
+			out.Unchanged++
+		case err != nil && fault.From(err).Code == fault.Internal:
+			return out, err
+		case err != nil:
+			out.Problems = append(out.Problems, Problem{i, err.Error()})
+		}
+	}
+	b := im.batch
+	if out.Entities, out.Observations, out.Relationships = len(b.importing.fresh), len(b.Observations), len(b.Relationships); out.Observations+out.Relationships > 0 {
+		_, err = s.Write(ctx, im.scope, stamper, b)
+	}
+	return out, err
+}
+
+func (im *importer) add(ctx context.Context, r Record) error {
+	switch r.Type {
+	case ObservationRecord:
+		return im.addObservation(ctx, r)
+	case EntityRecord:
+		return im.addEntity(ctx, r)
+	case RelationshipRecord, RelationRecord:
+		return im.addLink(ctx, r)
+	}
+	return fault.Invalid("%s is not a type of record", fault.Quote(r.Type))
+}
+
+// claim is what a record says of its first writer.
+func (r Record) claim() jsontext.Value {
+	const most = 8 << 10
+	claim := r.Imported
+	if claim == nil && r.Attribution != nil {
+		claim, _ = json.Marshal(struct { // both have been read as JSON
+			UserID      string         `json:"user_id,omitzero"`
+			Attribution jsontext.Value `json:"attribution"`
+		}{r.UserID, r.Attribution})
+	}
+	if len(claim) > most || claim.Kind() != '{' {
+		return nil
+	}
+	return claim
+}
+
+// local returns the id in this library of a row that a file names, or "". The file may have come from this very library.
+func (im *importer) local(ctx context.Context, table, foreign string) (string, error) {
+	if err := label.Required("an id", &foreign); err != nil {
+		return "", err
+	}
+	if id, ok := im.batch.importing.marks[table+" "+foreign]; ok {
+		return id, nil
+	}
+	id, err := store.Value[string](im.db.Row(ctx, `SELECT local_id FROM imported_ids WHERE library_id = ? AND foreign_id = ?
+		UNION ALL SELECT id FROM `+table+` WHERE id = ? AND library_id || '' = ?`, im.library, table+" "+foreign, foreign, im.library))
+	return id, store.OrMissing(err, nil)
+}
+
+// byName returns the live entity of a type and name, or "".
+func (im *importer) byName(ctx context.Context, n Named) (string, error) {
+	key := im.nameKey(im.library, NormalType(n.EntityType), n.Name)
+	if id := im.named[string(key)]; id != "" || key == nil {
+		return id, nil
+	}
+	id, err := store.Value[string](im.db.Row(ctx, `SELECT e.id FROM entities e`+joinLive("s", "e.id", 0)+
+		`WHERE e.library_id = ? AND e.lookup_key = ? ORDER BY e.id LIMIT 1`, im.library, key))
+	return id, store.OrMissing(err, nil)
+}
+
+// observe adds an observation to the batch, and makes its entity if it has no id yet.
+func (im *importer) observe(o NewObservation, name string) string {
+	if o.EntityID == "" {
+		o.EntityID = keys.NewID("ent", im.now())
+		im.batch.importing.fresh[o.EntityID] = true
+		if key := im.nameKey(im.library, o.EntityType, name); key != nil {
+			im.named[string(key)] = o.EntityID
+		}
+	}
+	im.batch.Observations = append(im.batch.Observations, o)
+	return o.EntityID
+}
+
+func (im *importer) check(o *NewObservation) error {
+	if err := o.check("the record"); err != nil {
+		return err
+	}
+	_, err := im.scope.Writable(im.library, o.EntityType)
+	return err
+}
+
+func (im *importer) addObservation(ctx context.Context, r Record) error {
+	o := NewObservation{EntityType: r.EntityType, Kind: r.Kind, Fields: r.Fields, Imported: r.claim()}
+	if err := im.check(&o); err != nil {
+		return err
+	}
+	if held, err := im.local(ctx, "observations", r.ID); err != nil || held != "" {
+		return cmp.Or(err, errHeld)
+	}
+	known, err := im.local(ctx, "entities", r.EntityID)
+	if o.EntityID = known; err == nil && known == "" {
+		o.EntityID, err = im.byName(ctx, Named{o.EntityType, r.Name})
+	}
+	switch {
+	case err != nil:
+		return err
+	case o.EntityID == "" && o.Kind != Observed && o.Kind != Corrected:
+		return fault.Invalid("a %s of an entity that the file has not described", o.Kind)
+	}
+	marks := im.batch.importing.marks
+	if marks["observations "+r.ID] = im.observe(o, r.Name); known == "" {
+		marks["entities "+r.EntityID] = marks["observations "+r.ID]
+	}
+	return nil
+}
+
+// addEntity keeps the reference server's list of observations as a field, and only ever adds to it.
+func (im *importer) addEntity(ctx context.Context, r Record) error {
+	const field = "observations"
+	name, _ := json.Marshal(r.Name) // it has been read as JSON
+	o := NewObservation{EntityType: r.EntityType, Fields: Fields{"name": name}}
+	if o.Fields.name() == "" || NormalType(r.EntityType) == "" {
+		return fault.Invalid("an entity needs a name and an entityType")
+	}
+	err := im.check(&o)
+	if err == nil {
+		o.EntityID, err = im.byName(ctx, Named{o.EntityType, r.Name})
+	}
+	if err != nil {
+		return err
+	}
+	held, met := im.lists[o.EntityID]
+	var present cell
+	if !met && o.EntityID != "" && !im.batch.importing.makes(o.EntityID) {
+		e, err := im.see(ctx, im.db, im.scope, Read{}, o.EntityID)
+		if err != nil {
+			return err
+		}
+		present = e.Cells[field]
+	}
+	isList := present.Value == nil || json.Unmarshal(present.Value, &held) == nil
+	list := slices.Clone(held)
+	for _, observation := range r.Observations {
+		if !slices.Contains(held, observation) {
+			list = append(list, observation)
+		}
+	}
+	switch {
+	case o.EntityID == "":
+	case len(list) == len(held):
+		return errHeld
+	case !isList || present.Corrected:
+		return fault.New(fault.Conflict, "entity %s has a field %s of its own, which was left as it is", o.EntityID, field)
+	default:
+		delete(o.Fields, "name")
+	}
+	o.Fields[field], _ = json.Marshal(list)
+	im.lists[im.observe(o, r.Name)] = list
+	return nil
+}
+
+func (im *importer) addLink(ctx context.Context, r Record) error {
+	end := func(foreign string, n *Named) (id string, err error) {
+		if n != nil {
+			id, err = im.byName(ctx, *n)
+		} else {
+			id, err = im.local(ctx, "entities", foreign)
+		}
+		if err == nil && id == "" {
+			err = fault.New(fault.NotFound, "it links an entity that has not been imported")
+		}
+		return id, err
+	}
+	link := NewRelationship{Type: r.RelationshipType, Metadata: r.Metadata, Imported: r.claim()}
+	var sourceErr, targetErr error
+	link.SourceID, sourceErr = end(r.SourceID, r.From)
+	link.TargetID, targetErr = end(r.TargetID, r.To)
+	if err := cmp.Or(sourceErr, targetErr, link.check("the record", 0)); err != nil {
+		return err
+	}
+	key := im.relationshipKey(im.library, link.Type)
+	same := [3]string{link.SourceID, link.TargetID, string(key)}
+	if first, err := firstAssertion(ctx, im.db, link.SourceID, link.TargetID, key); err != nil || first != "" || im.linked[same] {
+		return cmp.Or(err, errHeld)
+	}
+	im.linked[same], im.batch.Relationships = true, append(im.batch.Relationships, link)
+	return nil
+}

@@ -1,0 +1,80 @@
+package transfer
+
+import (
+	"encoding/json/jsontext"
+
+	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/text"
+)
+
+// referenceLine is a line of the reference memory server's memory.jsonl.
+type referenceLine struct {
+	Type         string   `json:"type"`
+	Name         string   `json:"name"`
+	EntityType   string   `json:"entityType"`
+	Observations []string `json:"observations"`
+	From         string   `json:"from"`
+	To           string   `json:"to"`
+	RelationType string   `json:"relationType"`
+
+	line int
+}
+
+// reference is what reading that file must remember, as its relations name entities without their types.
+type reference struct {
+	// exact has each entity's type by its name, and loose by the name's key.
+	exact, loose map[string]string
+	// waiting are the relations that came before one of their entities.
+	waiting []referenceLine
+}
+
+func (r *reference) find(name string) *memory.Named {
+	entityType, known := r.exact[name]
+	if !known {
+		if entityType, known = r.loose[text.NameKey(name)]; !known {
+			return nil
+		}
+	}
+	return &memory.Named{EntityType: entityType, Name: name}
+}
+
+func (im *importer) readReference(line int, raw jsontext.Value) error {
+	r := referenceLine{line: line}
+	switch {
+	case !im.parse(line, raw, &r):
+		return nil
+	case r.Type == memory.EntityRecord:
+		if im.exact == nil {
+			im.exact, im.loose = map[string]string{}, map[string]string{}
+		}
+		im.exact[r.Name], im.loose[text.NameKey(r.Name)] = r.EntityType, r.EntityType
+		return im.add(numbered{line, memory.Record{Type: r.Type, Name: r.Name, EntityType: r.EntityType, Observations: r.Observations}}, len(raw))
+	}
+	_, hasFrom := im.exact[r.From]
+	if _, hasTo := im.exact[r.To]; !hasFrom || !hasTo {
+		im.waiting = append(im.waiting, r)
+		return nil
+	}
+	return im.addRelation(r)
+}
+
+func (im *importer) addRelation(r referenceLine) error {
+	for _, name := range []string{r.From, r.To} {
+		if im.find(name) == nil {
+			im.skip(r.line, "the relation names "+fault.Quote(name)+", which is no entity in this file")
+			return nil
+		}
+	}
+	record := memory.Record{Type: r.Type, RelationshipType: r.RelationType, From: im.find(r.From), To: im.find(r.To)}
+	return im.add(numbered{r.line, record}, len(r.From)+len(r.To)+len(r.RelationType))
+}
+
+func (im *importer) addWaiting() error {
+	for _, r := range im.waiting {
+		if err := im.addRelation(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
