@@ -3,8 +3,8 @@ package web
 import (
 	"slices"
 
+	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/memory"
 )
 
 var connectView = newView("connect")
@@ -15,17 +15,14 @@ func connectPage(v *visit) {
 		client = clientconfig.Cursor
 	}
 	options := clientconfig.Options{URL: v.PublicURL}
-	arrived := slices.DeleteFunc(groupWriters(askIfAllowed[memory.Writers](v, "list-writers", nothing).Writers), func(w writer) bool {
-		return w.UserID != v.user.UserID || w.Attribution.ByUser != ""
-	})
-	v.learnAgents()
+	arrived := slices.DeleteFunc(v.agents().Agents, func(a agents.Agent) bool { return a.LastUsed.IsZero() })
 	v.show(connectView, "Connect a client", struct {
 		Clients      []clientconfig.Client
 		Client       clientconfig.Client
 		Other        bool
 		URL, Snippet string
 		Bridged      bool
-		Arrived      []writer
+		Arrived      []agents.Agent
 	}{
 		clientconfig.All(), client, v.field("client") == "other", v.PublicURL, client.Snippet(options), client.UsesBridge(options),
 		arrived[:min(len(arrived), 5)],

@@ -49,14 +49,22 @@ func sentence(text string) string {
 		return ""
 	}
 	if word, _, _ := strings.Cut(text, " "); !strings.ContainsAny(word, "_/") {
-		first, size := utf8.DecodeRuneInString(text)
-		text = string(unicode.ToUpper(first)) + text[size:]
+		text = capital(text)
 	}
 	if !strings.ContainsAny(text[len(text)-1:], ".?!") {
 		text += "."
 	}
 	return text
 }
+
+// capital takes text of any named type, which must not be empty.
+func capital(name any) string {
+	text := fmt.Sprint(name)
+	first, width := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + text[width:]
+}
+
+func size(bytes any) string { return humanize.IBytes(uint64(reflect.ValueOf(bytes).Int())) }
 
 // pathTo fills each %s of a path with an id, escaped so that it stays one
 // segment or one query value.

@@ -15,7 +15,7 @@ import (
 type names struct {
 	libraries []iam.Library
 	users     map[string]string
-	// agents holds the user's own agents by thumbprint, each with its label or "".
+	// agents holds the user's own agents that sign, by their writer keys, each with its label or "".
 	agents map[string]string
 }
 
@@ -53,8 +53,6 @@ func (v *visit) learnNames() {
 		}
 	}
 }
-
-func (v *visit) learnAgents() {}
 
 // Library is one of the libraries that the user can read, or an unnamed one.
 func (f frame) Library(uid string) iam.Library {
@@ -121,7 +119,7 @@ func (v *visit) byline(userID string, a attribution.Attribution) byline {
 	if userID != v.user.UserID {
 		b.For = v.username(userID)
 	}
-	switch label := v.names.agents[a.AgentThumbprint]; {
+	switch label := v.labelOf(a); {
 	case a.ByUser == attribution.Importing:
 		b.Label = "An import"
 	case a.ByUser != "":
@@ -136,8 +134,21 @@ func (v *visit) byline(userID string, a attribution.Attribution) byline {
 	return b
 }
 
+func (v *visit) labelOf(a attribution.Attribution) string {
+	label := v.names.agents["agent:"+a.AgentThumbprint]
+	if a.IssuerVerified != nil && *a.IssuerVerified {
+		return cmp.Or(label, v.names.agents["agent:"+a.AgentIss+"#"+a.AgentSub])
+	}
+	return label
+}
+
 // ByEvent is By for the audit trail.
-func (f frame) ByEvent(e audit.Event) byline { return f.By(f.visit.user.UserID, attributionOf(e)) }
+func (f frame) ByEvent(e audit.Event) byline {
+	if e.Transport == string(attribution.InConsole) || e.Transport == string(attribution.InCLI) {
+		return byline{Label: "In person", Tier: byHand.Name}
+	}
+	return f.By(f.visit.user.UserID, attributionOf(e))
+}
 
 // ByKey is By for a writer as [writerKey] names it.
 func (f frame) ByKey(key memory.Writer) byline {
@@ -145,7 +156,10 @@ func (f frame) ByKey(key memory.Writer) byline {
 	case "client":
 		return byline{Claimed: name}
 	case "agent":
-		return byline{Label: cmp.Or(f.visit.names.agents[name], "Key "+shortID(name))}
+		if issuer, subject, named := strings.Cut(name, "#"); named && f.visit.names.agents[string(key)] == "" {
+			return byline{Proven: subject, Issuer: issuer}
+		}
+		return byline{Label: cmp.Or(f.visit.names.agents[string(key)], "Key "+shortID(name))}
 	case "connection":
 		return byline{Label: "Connection " + name}
 	}

@@ -21,6 +21,10 @@ func newView(name string) view {
 	return sync.OnceValues(func() (*template.Template, error) {
 		return template.New(name).Funcs(template.FuncMap{
 			"asset":      assetURL,
+			"capital":    capital,
+			"limits":     func(list []string) bool { return list != nil },
+			"next":       func(n int) int { return n + 1 },
+			"size":       size,
 			"count":      count,
 			"empty":      newEmptyState,
 			"entityName": entityName,

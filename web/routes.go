@@ -1,6 +1,9 @@
 package web
 
-import "github.com/colophon-mcp/colophon/internal/browser"
+import (
+	"github.com/colophon-mcp/colophon/internal/agents"
+	"github.com/colophon-mcp/colophon/internal/browser"
+)
 
 // forms are what a page can post, by their paths below the page's own.
 type forms map[string]func(*visit)
@@ -20,7 +23,18 @@ func consoleRoutes() []route {
 		{"/memory/", memoryPage, nil},
 		{"/memory/deleted/", deletedPage, forms{"{id}/restore/": restoreEntity, "{id}/erase/": eraseEntity}},
 		{"/memory/entities/{id}/", entityPage, forms{"correct/": correctField, "delete/": deleteEntity, "erase/": eraseEntity}},
+		{documentsPath, documentsPage, forms{uploadForm: uploadDocuments, "jobs/{id}/retry/": retryJob, "items/{id}/erase/": eraseDocument}},
+		{documentsPath + "passages/{id}/", passagePage, nil},
 
+		{agentsPath, agentsPage, forms{"": registerAgent}},
+		{agentsPath + "{id}/", agentPage, forms{
+			"": describeAgent, "forget/": forgetAgent, "grant/": grantAgent, "ungrant/": removeGrant,
+			"bind/": bindCredential, "unbind/{credential}/": unbindCredential,
+			"suspend/": setAgentState(agents.Suspended, "The agent is suspended."),
+			"resume/":  setAgentState(agents.Active, "The agent is served again."),
+			"revoke/":  setAgentState(agents.Revoked, "The agent is revoked."),
+		}},
+		{"/ledger/", ledgerPage, forms{"verify/": verifyLedger}},
 		{quarantinesPath, quarantinesPage, forms{"{id}/undo/": undoQuarantine}},
 		{quarantinesPath + "new/", previewQuarantinePage, forms{"": quarantine}},
 
@@ -29,12 +43,18 @@ func consoleRoutes() []route {
 			"passkeys/":            addPasskey, "passkeys/challenge/": challengeEnrolment, "passkeys/{id}/remove/": removePasskey,
 		}},
 		{browser.PasswordPath, passwordPage, forms{"": changePassword}},
+		{connectionsPath, connectionsPage, forms{"{id}/revoke/": revokeConnection}},
 		{tokensPath, tokensPage, forms{"{id}/revoke/": revokeToken}},
 		{tokensPath + "add/", newTokenPage, forms{"": createToken}},
 		{"/libraries/", librariesPage, forms{"": createLibrary}},
 		{"/libraries/{id}/", libraryPage, forms{"": updateLibrary, "delete/": deleteLibrary, "members/": setMember, "members/{user}/remove/": removeMember}},
 		{"/teams/", teamsPage, forms{"": createTeam}},
-		{"/teams/{id}/", teamPage, forms{"": renameTeam, "workspaces/": attachWorkspaces, "rotate/": rotateTeam, "delete/": deleteTeam}},
+		{"/teams/{id}/", teamPage, forms{"": renameTeam, "workspaces/": attachWorkspaces, "peers/": setTeamPeers, "rotate/": rotateTeam, "delete/": deleteTeam}},
+		{federationPath, federationPage, forms{
+			"peers/": addPeer, "peers/{id}/remove/": removePeer, "grants/": createGrant, "grants/{id}/reissue/": reissueGrant,
+			"grants/{id}/suspend/": changeGrant("suspend"), "grants/{id}/resume/": changeGrant("resume"), "grants/{id}/revoke/": changeGrant("revoke"),
+		}},
+		{federationPath + "grants/{id}/", federationRequestsPage, nil},
 
 		{usersPath, usersPage, forms{"": createUser}},
 		{usersPath + "{id}/", userPage, forms{

@@ -20,10 +20,14 @@ type teamName struct {
 	Name string `json:"name"`
 }
 
-func teamsPage(v *visit) {
-	v.show(teamsView, "Teams", paged(v, ask[struct {
+func (v *visit) teams() []iam.Team {
+	return ask[struct {
 		Teams []iam.Team `json:"teams"`
-	}](v, "list-teams", nothing).Teams))
+	}](v, "list-teams", nothing).Teams
+}
+
+func teamsPage(v *visit) {
+	v.show(teamsView, "Teams", paged(v, v.teams()))
 }
 
 // An attachment is a workspace, and the libraries that a team sees if it is attached.
@@ -53,11 +57,16 @@ func teamPage(v *visit) {
 		}
 		choices = append(choices, choice)
 	}
+	var peers []tick
+	for _, peer := range v.peers() {
+		peers = append(peers, tick{peer.Host, peer.Host, slices.Contains(team.Peers, peer.Host) || slices.Contains(team.Peers, iam.AllPeers)})
+	}
 	v.show(teamView, team.Name, struct {
 		iam.Team
 		Workspaces  []attachment
 		SeesNothing bool
-	}{team, choices, seesNothing})
+		PeerChoices []tick
+	}{team, choices, seesNothing, peers})
 }
 
 func (v *visit) showJWT(team iam.Team) {
@@ -92,6 +101,14 @@ func attachWorkspaces(v *visit) {
 		WorkspaceIDs []string `json:"workspace_ids"`
 	}{teamRef{v.id()}, v.fields("workspace")})
 	v.done(pathTo("/teams/%s/", v.id()), "The team's workspaces are saved.")
+}
+
+func setTeamPeers(v *visit) {
+	v.do("set-team-peers", struct {
+		teamRef
+		Peers []string `json:"peers"`
+	}{teamRef{v.id()}, v.fields("peer")})
+	v.done(pathTo("/teams/%s/", v.id()), "The team's peers are saved.")
 }
 
 func deleteTeam(v *visit) {

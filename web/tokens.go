@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
@@ -78,7 +79,8 @@ func newTokenPage(v *visit) {
 	v.show(newTokenView, "Generate an API token", struct {
 		Libraries []iam.Library
 		Tools     []string
-	}{v.libraries(), v.toolNames()})
+		Peers     []federation.Peer
+	}{v.libraries(), v.toolNames(), v.peers()})
 }
 
 func (v *visit) toolNames() (names []string) {

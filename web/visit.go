@@ -2,6 +2,7 @@ package web
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -40,7 +41,11 @@ func (h *Handler) mount(mux *http.ServeMux, rt route) {
 	}
 	handle(http.MethodGet, rt.path, h.console(rt.page))
 	for path, act := range rt.forms {
-		handle(http.MethodPost, rt.path+path, h.form(h.console(func(v *visit) {
+		guard := h.form
+		if path == uploadForm {
+			guard = h.upload
+		}
+		handle(http.MethodPost, rt.path+path, guard(h.console(func(v *visit) {
 			if act(v); v.err != nil {
 				v.status, v.notice = v.explain(v.w, v.r, v.err)
 				v.err = nil
@@ -137,9 +142,9 @@ func (v *visit) field(name string) string { return strings.TrimSpace(v.r.FormVal
 // fields are the ticked boxes of a name. The list is never nil, which an operation would take for "left out".
 func (v *visit) fields(name string) []string { return append([]string{}, v.r.PostForm[name]...) }
 
-// list is a field of words that commas or spaces separate.
-func (v *visit) list(name string) []string {
-	return append([]string{}, strings.Fields(strings.ReplaceAll(v.field(name), ",", " "))...)
+// commaList is a field of names that commas separate.
+func (v *visit) commaList(name string) []string {
+	return slices.DeleteFunc(strings.Split(v.field(name), ","), func(item string) bool { return strings.TrimSpace(item) == "" })
 }
 
 func (v *visit) ticked(name string) bool { return v.field(name) != "" }

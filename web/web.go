@@ -84,3 +84,19 @@ func (h *Handler) form(next http.HandlerFunc) http.Handler {
 		next(w, r)
 	})
 }
+
+// uploadForm is the path of a form that takes files.
+const uploadForm = "upload/"
+
+// upload is form for files, which are read only from a user who is signed in, and never to disk.
+func (h *Handler) upload(next http.HandlerFunc) http.Handler {
+	return h.console(func(v *visit) {
+		most := h.Limits.DocumentBytes + 64<<10
+		v.r.Body = http.MaxBytesReader(v.w, v.r.Body, most)
+		if err := v.r.ParseMultipartForm(most); err != nil {
+			h.Message(v.w, v.r, browser.FormRefused(err))
+			return
+		}
+		h.form(next).ServeHTTP(v.w, v.r)
+	})
+}

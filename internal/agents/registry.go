@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
@@ -20,12 +21,13 @@ type Agent struct {
 	Label string `json:"label,omitzero"`
 	Identity
 	Decisions
-	Writer      string        `json:"writer" jsonschema:"What picks its writes, in quarantine and in reads."`
-	FirstUsed   time.Time     `json:"first_used,omitzero"`
-	LastUsed    time.Time     `json:"last_used,omitzero"`
-	Requests    int64         `json:"requests"`
-	Writes      int64         `json:"writes" jsonschema:"For this user, in the libraries within reach."`
-	Credentials []iam.Binding `json:"bound_credentials"`
+	Writer      string           `json:"writer" jsonschema:"What picks its writes, in quarantine and in reads."`
+	Tier        attribution.Tier `json:"tier,omitzero" jsonschema:"That of its last request."`
+	FirstUsed   time.Time        `json:"first_used,omitzero"`
+	LastUsed    time.Time        `json:"last_used,omitzero"`
+	Requests    int64            `json:"requests"`
+	Writes      int64            `json:"writes" jsonschema:"For this user, in the libraries within reach."`
+	Credentials []iam.Binding    `json:"bound_credentials"`
 
 	kept bool
 }
@@ -58,7 +60,7 @@ func all(ctx context.Context, q store.Querier, userID string) ([]Agent, error) {
 	}
 	return store.All(ctx, q, func(s store.Scanner) (a Agent, err error) {
 		err = s.Scan(a.fields(&a.ID, &a.Label, &a.Kind, &a.Thumbprint, &a.Algorithm, &a.Issuer, &a.Subject, &a.ClientName,
-			&a.FirstUsed, &a.LastUsed, &a.Requests, &a.kept)...)
+			&a.Tier, &a.FirstUsed, &a.LastUsed, &a.Requests, &a.kept)...)
 		a.Writer = a.writer()
 		for _, b := range bindings {
 			if b.AgentID == a.ID {
@@ -66,7 +68,7 @@ func all(ctx context.Context, q store.Querier, userID string) ([]Agent, error) {
 			}
 		}
 		return a, err
-	}, `SELECT id, label, kind, thumbprint, algorithm, issuer, subject, client_name, first_used_at, last_used_at, requests, kept, `+decisionColumns+`
+	}, `SELECT id, label, kind, thumbprint, algorithm, issuer, subject, client_name, tier, first_used_at, last_used_at, requests, kept, `+decisionColumns+`
 		FROM agents WHERE user_id = ? ORDER BY COALESCE(last_used_at, 0) DESC, id`, userID)
 }
 

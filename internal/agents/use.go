@@ -14,6 +14,7 @@ import (
 // use is some requests of one agent.
 type use struct {
 	Identity
+	tier        attribution.Tier
 	first, last time.Time
 	requests    int64
 }
@@ -39,7 +40,7 @@ func (s *Service) Saw(userID string, a attribution.Attribution) {
 		s.unsaved[userID][id] = u
 	}
 	who.ClientName = cmp.Or(who.ClientName, u.ClientName)
-	u.Identity, u.last = who, now
+	u.Identity, u.tier, u.last = who, a.Tier, now
 	u.requests++
 }
 
@@ -69,7 +70,7 @@ func (s *Service) saveUseOf(ctx context.Context, userID string) error {
 			return err
 		}
 		for id, u := range used {
-			err := tx.Do(ctx, insertAgent+`DO UPDATE SET requests = agents.requests + excluded.requests,
+			err := tx.Do(ctx, insertAgent+`DO UPDATE SET requests = agents.requests + excluded.requests, tier = excluded.tier,
 				thumbprint = excluded.thumbprint, algorithm = excluded.algorithm, issuer = excluded.issuer, subject = excluded.subject,
 				client_name = COALESCE(NULLIF(excluded.client_name, ''), agents.client_name),
 				first_used_at = CASE WHEN agents.first_used_at < excluded.first_used_at THEN agents.first_used_at ELSE excluded.first_used_at END,
@@ -87,11 +88,11 @@ func (s *Service) saveUseOf(ctx context.Context, userID string) error {
 	})
 }
 
-const insertAgent = `INSERT INTO agents (id, user_id, kind, thumbprint, algorithm, issuer, subject, client_name, first_used_at, last_used_at, requests)
-	VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) `
+const insertAgent = `INSERT INTO agents (id, user_id, kind, thumbprint, algorithm, issuer, subject, client_name, tier, first_used_at, last_used_at, requests)
+	VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) `
 
 func (u use) row(id, userID string) []any {
-	return []any{id, userID, string(u.Kind), u.Thumbprint, u.Algorithm, u.Issuer, u.Subject, u.ClientName, u.first, u.last, u.requests}
+	return []any{id, userID, string(u.Kind), u.Thumbprint, u.Algorithm, u.Issuer, u.Subject, u.ClientName, string(u.tier), u.first, u.last, u.requests}
 }
 
 // change makes all that write to a user's registry take turns.

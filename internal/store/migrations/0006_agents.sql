@@ -9,6 +9,7 @@ CREATE TABLE agents (
     issuer        TEXT NOT NULL,
     subject       TEXT NOT NULL,
     client_name   TEXT NOT NULL,
+    tier          TEXT NOT NULL,
     first_used_at BIGINT,
     last_used_at  BIGINT,
     requests      BIGINT NOT NULL,
