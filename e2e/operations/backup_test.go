@@ -16,6 +16,7 @@ import (
 func TestBackupOfALiveServerRestores(t *testing.T) {
 	t.Parallel()
 	servertest.EachDatabase(t, func(t *testing.T, database string) {
+		empty := testenv.PostgresURL(t) // first, so that it outlasts the server
 		s := servertest.StartProcess(t, database, "COLOPHON_ENCRYPTION_ENABLED=true")
 		data, file := populate(t, s), filepath.Join(t.TempDir(), "backup.db")
 		writer := s.NewUser("busy", "writer")
@@ -32,7 +33,7 @@ func TestBackupOfALiveServerRestores(t *testing.T) {
 			t.Errorf("the backup is %v, %v; want it private", info, err)
 		}
 		key := "COLOPHON_KEY_FILE_PATH=" + filepath.Join(s.DataDir, "root.key")
-		for _, url := range []string{"", testenv.PostgresURL(t)} {
+		for _, url := range []string{"", empty} {
 			s.Stop()
 			s.Env = append(s.Env, "COLOPHON_DATA="+filepath.Join(t.TempDir(), "restored"), "COLOPHON_DATABASE_URL="+url, key)
 			s.CLI("restore", file)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
@@ -16,13 +17,15 @@ const marker = "zqxjvmarkwz"
 
 // sample is what populate wrote, as its user read it back. It is saved beside each fixture.
 type sample struct {
-	URL     string   `json:"url"`
-	Token   string   `json:"token"`
-	Revoked string   `json:"revoked_token"`
-	TeamJWT string   `json:"team_jwt"`
-	Person  string   `json:"person_id"`
-	Source  string   `json:"source_id"`
-	Answers []answer `json:"answers"`
+	Token    string    `json:"token"`
+	Revoked  string    `json:"revoked_token"`
+	TeamJWT  string    `json:"team_jwt"`
+	ClientID string    `json:"client_id"`
+	Refresh  string    `json:"refresh_token"`
+	Made     time.Time `json:"made"`
+	Person   string    `json:"person_id"`
+	Source   string    `json:"source_id"`
+	Answers  []answer  `json:"answers"`
 }
 
 type answer struct {
@@ -42,7 +45,7 @@ func populate(t *testing.T, s *servertest.Server) *sample {
 	t.Helper()
 	c := s.NewUser("ada", "admin").Named("cursor")
 	stored := c.Tool("store", people).OK()
-	d := &sample{URL: s.URL, Token: c.Token, Person: stored.Get("entities.0.entity_id"), Source: stored.Get("source_id")}
+	d := &sample{Token: c.Token, Person: stored.Get("entities.0.entity_id"), Source: stored.Get("source_id")}
 	newNote := func(c servertest.Client, name string) m {
 		return m{"entity_id": c.Call("store", note(name+" "+marker, marker)).OK().Get("entities.0.entity_id")}
 	}
@@ -59,7 +62,18 @@ func populate(t *testing.T, s *servertest.Server) *sample {
 	c.Call("quarantine", m{"writer": "client:rogue", "reason": marker}).OK()
 	c.Call("put-config", m{"values": []m{{"type": "prompt", "key": "system", "value": marker}, {"type": "prompt", "key": "empty", "value": ""}}}).OK()
 	c.Call("store", m{"entities": []m{{"entity_type": "note", "entity_id": "ent_none", "text": marker}}}).Refused("NOT_FOUND")
-	//MORE
+	signed.Tool("ingest_document", m{"source_ref": marker + ".md", "content": "# Old " + marker}).OK()
+	chunk := signed.Tool("ingest_document", m{"source_ref": marker + ".md", "content": "# " + marker + "\n\nText " + marker}).OK().Get("first_chunk_id")
+	c.Call("erase-document", m{"item_id": c.Call("submit-document", m{"content": marker, "title": marker}).OK().Get("item_id")}).OK()
+	c.Call("import-records", m{"records": []m{{"type": "entity", "entity_type": "place", "name": marker, "observations": []string{marker}}}}).Has("entities", "1")
+	c.Call("create-checkpoint", nil).OK()
+
+	revoked := c.Call("create-api-key", m{"key": m{"name": "revoked"}}).OK()
+	c.Call("revoke-api-key", m{"key_id": revoked.Get("api_key.id")}).OK()
+	app := s.Client("").Register(nil)
+	d.Revoked, d.TeamJWT = revoked.Get("api_key_plaintext"), c.Call("create-team", m{"name": "crew"}).OK().Get("jwt")
+	d.ClientID, d.Refresh = app.ID, app.Redeem(app.Code(s.Tab().SignIn("ada"))).OK().Get("refresh_token")
+	d.Made = s.Now()
 
 	person := m{"entity_id": d.Person}
 	for _, a := range []answer{
@@ -68,6 +82,7 @@ func populate(t *testing.T, s *servertest.Server) *sample {
 		{Operation: "retrieve_entity_snapshot", Input: person}, {Operation: "list_observations", Input: person},
 		{Operation: "list_relationships", Input: m{"entity_id": d.Person, "relationship_type": "at_" + marker}},
 		{Operation: "search", Input: m{"query": marker}}, {Operation: "search", Input: m{"query": "zoe 東京"}},
+		{Operation: "list_items"}, {Operation: "get_chunk", Input: m{"chunk_id": chunk}},
 		{Operation: "get-config", Input: m{"keys": []m{{"type": "prompt", "key": "system"}, {"type": "prompt", "key": "empty"}}}},
 	} {
 		a.Output = c.Call(a.Operation, a.Input).OK().Contains(marker).Body
@@ -124,5 +139,11 @@ func (d *sample) check(t *testing.T, s *servertest.Server) {
 	c := s.Client(d.Token)
 	c.Call("store", people).OK().Has("source_id", d.Source)
 	c.Call("store", m{"entities": []m{{"entity_type": "person", "name": "ZOË " + marker, "city": "東京"}}}).OK().Has("entities.0.entity_id", d.Person)
-	//CHECK
+	c.Call("ingest_document", m{"source_ref": marker + ".md", "content": "# " + marker + "\n\nText " + marker}).Has("action", "unchanged")
+	c.Call("verify-ledger", nil).Has("ok", "true")
+	s.Client(d.Revoked).Call("whoami", nil).Refused("AUTH_INVALID")
+	s.Client(d.TeamJWT).Tool("get_session_identity", nil).OK()
+	s.Tab().SignIn("ada")
+	app := s.Client("").NewApp(d.ClientID, "")
+	app.Using(app.Form("token", "grant_type", "refresh_token", "refresh_token", d.Refresh)).Call("retrieve_entities", nil).Contains(marker)
 }

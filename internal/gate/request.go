@@ -1,8 +1,8 @@
 package gate
 
 import (
-	"bytes"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"os"
@@ -24,12 +24,17 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	if r.ContentLength == 0 {
 		return nil, nil
 	}
-	var body bytes.Buffer
-	err := error(&http.MaxBytesError{})
-	if r.ContentLength <= limit {
+	var body []byte
+	var err error
+	switch {
+	case r.ContentLength > limit:
+		err = &http.MaxBytesError{}
+	case r.ContentLength > 0 && r.ContentLength <= 64<<10:
+		body = make([]byte, r.ContentLength)
+		_, err = io.ReadFull(r.Body, body)
+	default:
 		// Memory is taken as the bytes arrive, and not on the client's word.
-		body.Grow(int(min(max(r.ContentLength, 0), 64<<10)) + bytes.MinRead)
-		_, err = body.ReadFrom(http.MaxBytesReader(w, r.Body, limit))
+		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	}
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, fault.New(fault.TooLarge, "the request is above the limit of %s", config.Bytes(limit)).WithHint("Send less at a time.")
@@ -43,5 +48,5 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	case err != nil:
 		return nil, fault.Invalid("the request body was cut short")
 	}
-	return body.Bytes(), nil
+	return body, nil
 }

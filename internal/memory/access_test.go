@@ -26,6 +26,7 @@ func TestEveryWritePathIsUnderThePolicy(t *testing.T) {
 			p.do("delete_entity", M{"entity_id": ids[1]}).OK()
 			p.as(p.Named("junk")).store(note("junk", ""))
 			quarantine := p.do("quarantine", M{"writer": "client:junk"}).OK().Get("quarantine_id")
+			item := p.do("ingest_document", M{"content": "old"}).OK().Get("item_id")
 			const change = "observations corrections"
 			for _, c := range []struct {
 				operation, paths string
@@ -38,6 +39,9 @@ func TestEveryWritePathIsUnderThePolicy(t *testing.T) {
 				{"correct", "corrections", M{"entity_id": ids[0], "field": "f", "value": 1}},
 				{"correct", "corrections timeline_events", M{"entity_id": ids[0], "field": "f", "value": "2031-01-01"}},
 				{"create_relationship", "relationships", M{"relationship_type": "r", "source_entity_id": ids[0], "target_entity_id": ids[0]}},
+				{"ingest_document", "sources", M{"content": "text"}},
+				{"import-records", "observations sources", M{"records": []M{{"type": "entity", "entity_type": "note", "name": "c"}}}},
+				{"erase-document", change, M{"item_id": item}},
 				{"restore-entity", change, M{"entity_id": ids[1]}},
 				{"delete_entity", change, M{"entity_id": ids[2]}},
 				{"erase-entity", change, M{"entity_id": ids[3]}},

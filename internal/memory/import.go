@@ -186,7 +186,7 @@ func (im *importer) addObservation(ctx context.Context, r Record) error {
 	}
 	known, err := im.local(ctx, "entities", r.EntityID)
 	if o.EntityID = known; err == nil && known == "" {
-		o.EntityID, err = im.byName(ctx, Named{o.EntityType, r.Name})
+		o.EntityID, err = im.namesake(ctx, r)
 	}
 	switch {
 	case err != nil:
@@ -195,10 +195,27 @@ func (im *importer) addObservation(ctx context.Context, r Record) error {
 		return fault.Invalid("a %s of an entity that the file has not described", o.Kind)
 	}
 	marks := im.batch.importing.marks
-	if marks["observations "+r.ID] = im.observe(o, r.Name); known == "" {
-		marks["entities "+r.EntityID] = marks["observations "+r.ID]
+	id := im.observe(o, r.Name)
+	if marks["observations "+r.ID] = id; known == "" {
+		marks["entities "+r.EntityID], marks["entities "+standsFor(id, r.Library)] = id, id
 	}
 	return nil
+}
+
+// standsFor marks an entity here as the counterpart of one in a library of a file.
+func standsFor(id, library string) string { return id + " from " + keys.HashToken(library)[:16] }
+
+// namesake returns the entity that a record's should be joined with, or "". A quarantine can
+// leave a library with two of one name, and those stay two.
+func (im *importer) namesake(ctx context.Context, r Record) (string, error) {
+	id, err := im.byName(ctx, Named{r.EntityType, r.Name})
+	if id == "" {
+		return "", err
+	}
+	if taken, err := im.local(ctx, "entities", standsFor(id, r.Library)); err != nil || taken != "" {
+		return "", err
+	}
+	return id, nil
 }
 
 // addEntity keeps the reference server's list of observations as a field, and only ever adds to it.

@@ -15,10 +15,27 @@ import (
 // StartProcess runs the built program as a server until the test ends.
 func StartProcess(t testing.TB, settings ...string) *Server {
 	t.Helper()
-	s := newServer(t, settings)
-	s.start = s.startProcess
+	s := NewProcess(t, settings...)
 	s.Restart()
 	return s
+}
+
+// NewProcess is StartProcess without the start.
+func NewProcess(t testing.TB, settings ...string) *Server {
+	s := newServer(t, settings)
+	s.start = func() { s.launch()() }
+	return s
+}
+
+// StartTogether starts servers from NewProcess at the same moment.
+func StartTogether(servers ...*Server) {
+	var waits []func()
+	for _, s := range servers {
+		waits = append(waits, s.launch())
+	}
+	for _, wait := range waits {
+		wait()
+	}
 }
 
 // Command returns the program with a home folder of its own, and no settings but env.
@@ -43,7 +60,8 @@ func (s *Server) CLI(args ...string) string {
 	return string(out)
 }
 
-func (s *Server) startProcess() {
+// launch starts the process, and returns what waits for it to be ready.
+func (s *Server) launch() (wait func()) {
 	s.t.Helper()
 	before := len(s.Output())
 	cmd := Command(s.t, s.Env, "serve")
@@ -62,14 +80,17 @@ func (s *Server) startProcess() {
 			s.t.Errorf("the server ended with: %v", err)
 		}
 	}
-	testenv.Eventually(s.t, func() error {
-		if len(done) == 0 && !strings.Contains(s.Output()[before:], "MCP URL") {
-			return errors.New("the server has not said that it is ready")
+	return func() {
+		s.t.Helper()
+		testenv.Eventually(s.t, func() error {
+			if len(done) == 0 && !strings.Contains(s.Output()[before:], "MCP URL") {
+				return errors.New("the server has not said that it is ready")
+			}
+			return nil
+		})
+		if len(done) > 0 {
+			s.t.Fatal("the server ended at start")
 		}
-		return nil
-	})
-	if len(done) > 0 {
-		s.t.Fatal("the server ended at start")
 	}
 }
 

@@ -46,13 +46,14 @@ type Server struct {
 }
 
 // succeeded matches the log lines that seldom explain a failure.
-var succeeded = regexp.MustCompile(`(?m)^.*("outcome":"ok"|"msg":"serving").*\n`)
+var succeeded = regexp.MustCompile(`(?m)^.*("outcome":"ok"|"msg":"serving").*\n|(?s:^Colophon .*? --write\n)`)
 
 func newServer(t testing.TB, settings []string) *Server {
 	s := &Server{t: t, Env: slices.Concat([]string{
 		"COLOPHON_DATA=" + filepath.Join(t.TempDir(), "data"), "COLOPHON_LISTEN=" + testenv.FreeAddr(t),
 		"COLOPHON_BEARER_TOKEN=" + AdminToken, "COLOPHON_RATE_LIMIT=0",
 	}, settings)}
+	s.locate()
 	t.Cleanup(func() {
 		s.Stop()
 		if t.Failed() {
@@ -66,7 +67,14 @@ func newServer(t testing.TB, settings []string) *Server {
 // Start runs a server on SQLite in this process until the test ends.
 func Start(t testing.TB, settings ...string) *Server {
 	t.Helper()
+	return StartAt(t, time.Now(), settings...)
+}
+
+// StartAt is Start with the server's clock set to another time.
+func StartAt(t testing.TB, now time.Time, settings ...string) *Server {
+	t.Helper()
 	s := newServer(t, settings)
+	s.Advance(time.Until(now).Round(time.Second))
 	s.start = s.startHere
 	s.Restart()
 	return s
@@ -135,9 +143,13 @@ func (s *Server) Restart(settings ...string) {
 	s.t.Helper()
 	s.Stop()
 	s.Env = append(s.Env, settings...)
+	s.locate()
+	s.start()
+}
+
+func (s *Server) locate() {
 	env := config.ParseEnv(s.Env)
 	s.URL, s.DataDir = "http://"+env.Get("listen"), env.Get("data")
-	s.start()
 }
 
 // Now is the time on the server's clock: the real one, plus what Advance has added.
