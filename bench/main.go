@@ -19,6 +19,7 @@ const connections = 32
 // bench is one run's choices, and its scratch folder.
 type bench struct {
 	binary, reference string
+	match             string
 	entities, large   int
 	rounds            int
 	round             time.Duration
@@ -49,6 +50,7 @@ func main() {
 	flag.IntVar(&b.large, "large", 1_000_000, "entities in the larger store of the scale section")
 	flag.IntVar(&b.rounds, "rounds", 5, "rounds of each call")
 	flag.DurationVar(&b.round, "round", 1500*time.Millisecond, "about how long a round lasts")
+	flag.StringVar(&b.match, "match", "", "measure only the calls whose name has this text, beside the floor")
 	only := flag.String("only", "sqlite,encrypted,postgres,scale,growth,reference", "the sections to run")
 	floor := flag.String("floor", "", "serve the floor at this address; the benchmark does so itself")
 	flag.Parse()

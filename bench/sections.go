@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -46,11 +48,12 @@ func (b *bench) ratios(ctx context.Context, title string, settings ...string) er
 	all := []*series{
 		{name: "floor", server: bare, connections: connections, next: func() exchange { return noop }},
 		on("`get_session_identity`", func() exchange { return s.identity("unverified_client") }),
-		on("the same, signed", func() exchange { return signed.identity("hardware") }),
+		on("`get_session_identity`, signed", func() exchange { return signed.identity("hardware") }),
 		on("`retrieve_entity_snapshot`", s.read),
 		on("`store`, one new note", s.store),
-		on("the same, signed", func() exchange { return s.storeAs(signed) }),
+		on("`store`, signed", func() exchange { return s.storeAs(signed) }),
 	}
+	all = slices.DeleteFunc(all, func(s *series) bool { return s.server != bare && !strings.Contains(s.name, b.match) })
 	if err := b.interleave(ctx, all...); err != nil {
 		return err
 	}

@@ -33,17 +33,6 @@ const (
 	listenLife = time.Minute
 )
 
-// exchange is one request on its way through mcp-go to a tool.
-type exchange struct {
-	caller    tools.Caller
-	arguments []byte
-	header    http.Header
-}
-
-type exchangeKey struct{}
-
-func exchangeOf(ctx context.Context) *exchange { return ctx.Value(exchangeKey{}).(*exchange) }
-
 type handler struct {
 	gate     *gate.Gate
 	sessions sessionIDs
@@ -111,7 +100,8 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.gate.Refuse(w, r, err)
 		return
 	}
-	ctx := context.WithValue(r.Context(), exchangeKey{}, &exchange{visit.Caller(client), m.arguments, w.Header()})
+	x := &exchange{caller: visit.Caller(client), arguments: m.arguments, ResponseWriter: w}
+	ctx := context.WithValue(r.Context(), exchangeKey{}, x)
 	if m.method == string(mcpgo.MethodSubscriptionsListen) {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, listenLife)
@@ -122,7 +112,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// Clients of one name share an id, and mcp-go would take their request ids for duplicates.
 	r.Header.Del(mcpgo.HeaderSessionID)
 	w.Header().Set("Cache-Control", "no-store")
-	h.protocol.ServeHTTP(w, r)
+	h.protocol.ServeHTTP(x, r)
 }
 
 func (h *handler) keepCallable(ctx context.Context, _ any, _ *mcpgo.ListToolsRequest, result *mcpgo.ListToolsResult) {
@@ -139,15 +129,13 @@ func (h *handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	var body []byte
 	result, err := h.gate.Tools.Call(ctx, x.caller, request.Params.Name, x.arguments)
 	if err == nil {
-		gate.Warn(x.header, result.Warnings)
+		gate.Warn(x.Header(), result.Warnings)
 		body, err = result.JSON()
 	}
 	if err != nil {
 		failure := fault.From(err)
-		gate.Explain(x.header, failure)
+		gate.Explain(x.Header(), failure)
 		body = gate.Marshal(failure)
 	}
-	return &mcpgo.CallToolResult{
-		Content: []mcpgo.Content{mcpgo.NewTextContent(string(body))}, RawStructuredContent: body, IsError: err != nil,
-	}, nil
+	return x.standIn(body, err != nil), nil
 }

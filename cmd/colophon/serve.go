@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -25,6 +26,7 @@ func serveCommand(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		defer runtime.KeepAlive(server.Ballast())
 		log := server.NewLogger(cfg.Log, c.stderr)
 		for _, warning := range warnings {
 			log.Warn(warning)

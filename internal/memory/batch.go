@@ -72,9 +72,6 @@ type Written struct {
 	ledger.Author
 }
 
-// AuditTarget is what the audit trail records of the result.
-func (w Written) AuditTarget() string { return w.SourceID }
-
 // WrittenEntity is what became of one observation.
 type WrittenEntity struct {
 	EntityID      string   `json:"entity_id"`

@@ -164,9 +164,13 @@ func (w *write) planEarly(ctx context.Context) (*plan, error) {
 	if slices.ContainsFunc(w.Observations, func(o NewObservation) bool { return o.Kind == Deleted }) {
 		return nil, nil
 	}
-	found, err := w.load(ctx, w.db)
-	if err != nil {
-		return nil, err
+	var found []stored
+	// One name is likely to be new, and being wrong costs no more than the read would.
+	if len(w.Observations) > 1 || len(w.entityIDs()) > 0 {
+		var err error
+		if found, err = w.load(ctx, w.db); err != nil {
+			return nil, err
+		}
 	}
 	// A refusal is left to the transaction, as a repeated call gets its first result whatever has changed since.
 	p, _ := w.plan(found)

@@ -54,13 +54,20 @@ func (db *sqliteDB) commitLoop() {
 }
 
 // commitGroup runs first and every job that arrives meanwhile under one sync of the log.
+//
+// A savepoint copies each page that its job changes, and few jobs fail half way. So a
+// group runs without them until one does, and then starts again with them.
 func (db *sqliteDB) commitGroup(first *job) (group []*job, err error) {
 	group = append(group, first)
-	if err := db.writer.do("BEGIN IMMEDIATE"); err != nil {
-		return group, err
-	}
-	for i := 0; err == nil && i < len(group); i++ {
-		err = db.runJob(group[i])
+	err = db.writer.do("BEGIN IMMEDIATE")
+	for i, careful := 0, false; err == nil && i < len(group); i++ {
+		if j := group[i]; careful {
+			err = db.runJob(j)
+		} else if db.runBare(j) {
+			careful, i = true, -1
+			_ = db.writer.do("ROLLBACK") // fails if SQLite has rolled back already
+			err = db.writer.do("BEGIN IMMEDIATE")
+		}
 		if len(group) < maxGroup {
 			select {
 			case j := <-db.jobs:
@@ -73,9 +80,17 @@ func (db *sqliteDB) commitGroup(first *job) (group []*job, err error) {
 		err = db.writer.do("COMMIT")
 	}
 	if err != nil {
-		_ = db.writer.do("ROLLBACK") // fails if SQLite has rolled back already
+		_ = db.writer.do("ROLLBACK")
 	}
 	return group, err
+}
+
+// runBare reports whether a job has failed in a way that needs undoing.
+func (db *sqliteDB) runBare(j *job) (spoiled bool) {
+	db.writer.touched = false
+	j.err = j.run(db.writer)
+	// A failure of the database may have ended the transaction, whatever the statement.
+	return j.err != nil && (db.writer.touched || fault.From(j.err).Code == fault.Internal)
 }
 
 // runJob undoes only this job if it fails. An error means the group is lost.

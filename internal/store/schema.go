@@ -40,12 +40,6 @@ func (db *DB) Purge(ctx context.Context, now time.Time) error {
 	return err
 }
 
-// AccessVersion is a number that changes whenever a table that decides access
-// does. Triggers raise it, so no code and no other process can forget to.
-func (db *DB) AccessVersion(ctx context.Context) (int64, error) {
-	return Value[int64](db.Row(ctx, `SELECT version FROM access_version`))
-}
-
 // Fact returns a fact about the installation, or "" if it was never set.
 func Fact(ctx context.Context, q Querier, name string) (string, error) {
 	value, err := Value[string](q.Row(ctx, `SELECT value FROM facts WHERE name = ?`, name))

@@ -135,6 +135,8 @@ type sqliteConn struct {
 	pool       *sql.DB
 	conn       *sql.Conn
 	statements *simplelru.LRU[string, *sql.Stmt]
+	// touched is set by every statement but a SELECT.
+	touched bool
 }
 
 func newSQLiteConn(pool *sql.DB) *sqliteConn {
@@ -146,6 +148,7 @@ func newSQLiteConn(pool *sql.DB) *sqliteConn {
 }
 
 func (c *sqliteConn) prepare(query string) (stmt *sql.Stmt, err error) {
+	c.touched = c.touched || !strings.HasPrefix(query, "SELECT ")
 	if stmt, ok := c.statements.Get(query); ok {
 		return stmt, nil
 	}

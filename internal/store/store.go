@@ -39,6 +39,7 @@ type executor interface {
 type DB struct {
 	backend  backend
 	postgres bool
+	versions versionReads
 }
 
 // Open connects and applies pending migrations. A database that a newer release
@@ -88,7 +89,7 @@ func (db *DB) View(ctx context.Context, fn func(q Querier) error) error {
 //
 // On SQLite all writers take turns, so do slow work first, and never call Write
 // from fn. On PostgreSQL they run side by side at READ COMMITTED: guard a read
-// that a write depends on with [Tx.Lock], and expect fn to run again after a deadlock.
+// that a write depends on with [Tx.Lock]. On both, fn may be undone and run again.
 func (db *DB) Write(ctx context.Context, fn func(tx *Tx) error) error {
 	return db.backend.write(ctx, func(e executor) error { return fn(&Tx{view{e, db.postgres}}) })
 }

@@ -114,7 +114,7 @@ func TestExportThenImportGivesTheSame(t *testing.T) {
 	t.Parallel()
 	servertest.EachDatabase(t, func(t *testing.T, database string) {
 		onEither := servertest.Start(t, database)
-		fill(onEither, uint64(min(len(database)/40, 1)+1))
+		fill(onEither, uint64(min(len(database)/40, 1)+2))
 		want, file := contents(onEither), export(t, onEither)
 		empty := servertest.Start(t, "COLOPHON_MAX_ENTITIES=20", "COLOPHON_ENCRYPTION_ENABLED=true")
 		report := load(t, empty, file)
