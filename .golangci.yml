@@ -42,7 +42,7 @@ linters:
         below-server:
           files:
             - "${base-path}/{mcp,oauth,web,tools,aauth,attribution}/**"
-            - "${base-path}/internal/{api,iam,memory,search,ledger,agents,federation,store,keys}/**"
+            - "${base-path}/internal/{api,gate,browser,iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
             - "!$test"
             - "!**/*test/**"
           deny:
@@ -51,7 +51,7 @@ linters:
         below-transports:
           files:
             - "${base-path}/{tools,aauth,attribution}/**"
-            - "${base-path}/internal/{iam,memory,search,ledger,agents,store,keys}/**"
+            - "${base-path}/internal/{iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
             - "!$test"
             - "!**/*test/**"
           deny:
@@ -62,7 +62,8 @@ linters:
         below-tools:
           files:
             - "${base-path}/{aauth,attribution}/**"
-            - "${base-path}/internal/{iam,memory,search,ledger,agents,store,keys}/**"
+            - "${base-path}/internal/{iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
+            - "!**/internal/federation/endpoint/**"
             - "!$test"
             - "!**/*test/**"
           deny:

@@ -22,7 +22,7 @@ func digestOf(content []byte) string {
 func checkDigest(field string, content []byte) error {
 	digests, err := httpsfv.UnmarshalDictionary([]string{field})
 	if err != nil {
-		return errors.New("is not of the form sha-256=:base64:")
+		return errors.New("is not of the form sha-256=:base64:, as RFC 9530 has it")
 	}
 	checked := false
 	for _, name := range digests.Names() {

@@ -39,7 +39,10 @@ func TestTransportOverHTTP(t *testing.T) {
 		for _, source := range []TokenSource{nil, SelfSigned(key, "", "scribe")} {
 			r := must(http.NewRequest(http.MethodPost, server.URL+"/old?q=1", strings.NewReader("note")))
 			r.Header.Set("Authorization", "Bearer "+secret)
-			resp := must((&http.Client{Transport: &Transport{Key: key, Token: source}}).Do(r))
+			resp, err := (&http.Client{Transport: &Transport{Key: key, Token: source}}).Do(r)
+			if err != nil {
+				t.Fatal(err)
+			}
 			if got := string(must(io.ReadAll(resp.Body))); got != key.Thumbprint()+"note" {
 				t.Errorf("%s: got %s", algorithm, got)
 			}

@@ -112,7 +112,7 @@ func Resolve(s Signals, rule HardwareRule) Identity {
 	switch {
 	case s.SignatureError != nil:
 		s.Agent = nil
-		d.SignaturePresent, d.SignatureErrorCode = true, string(s.SignatureError.Code)
+		d.SignaturePresent, d.SignatureErrorCode = true, s.SignatureError.Code
 	case s.Agent != nil:
 		d.SignaturePresent, d.SignatureVerified = true, true
 		a.AgentThumbprint, a.AgentAlgorithm = s.Agent.Thumbprint, s.Agent.Algorithm

@@ -31,7 +31,7 @@ func (s Stamp) Covers(path Path) bool { return slices.Contains(s.paths, path) }
 func (s Stamp) UserID() string { return s.userID }
 
 // Stamped is who writes, and when.
-func (s Stamp) Stamped() Stamped { 
+func (s Stamp) Stamped() Stamped {
 	return Stamped{Attribution: s.identity.Attribution(), AttributedAt: s.at}
 }
 

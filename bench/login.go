@@ -38,10 +38,10 @@ func signIn(p *process) (string, error) {
 		return nil
 	}}
 	verifier := oauth2.GenerateVerifier()
-	page, err := browser.Get(config.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))) //nolint:bodyclose // submit closes it
+	page, err := browser.Get(config.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier)))
 	for _, answer := range [][2]string{{"private_key_hex", string(rootKey)}, {"decision", "approve"}} {
 		if err == nil {
-			page, err = submit(browser, page, answer[0], answer[1]) //nolint:bodyclose // by the next submit, or below
+			page, err = submit(browser, page, answer[0], answer[1])
 		}
 	}
 	if err != nil {
@@ -93,7 +93,7 @@ func submit(browser *http.Client, page *http.Response, field, value string) (*ht
 			}
 		}
 		if action, err := page.Request.URL.Parse(attributes(form)["action"]); found && err == nil {
-			return browser.PostForm(action.String(), values)
+			return browser.PostForm(action.String(), values) //nolint:bodyclose // the caller's to close
 		}
 	}
 	return nil, fmt.Errorf("%s (%s) has no field %s", page.Request.URL.Path, page.Status, field)

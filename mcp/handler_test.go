@@ -102,7 +102,7 @@ func TestTransport(t *testing.T) {
 	}
 	admin.Tool("get_health", M{"pad": strings.Repeat("x", 65<<10)}).HasStatus(413).Refused("TOO_LARGE").Contains("64 KiB")
 	admin.Tool("list_libraries", `{"library":1e999}`).HasStatus(200).Refused("NOT_FOUND")
-	admin.Tool("list_libraries", `{"libary":"x"}`).HasStatus(200).Refused("INVALID_ARGUMENT").Contains("Did you mean library?")
+	admin.Tool("list_libraries", `{"librery":"x"}`).HasStatus(200).Refused("INVALID_ARGUMENT").Contains("Did you mean library?")
 	admin.Tool("create-user", nil).Has("error.code", "-32602")
 }
 

@@ -73,7 +73,7 @@ func TestDecodeSaysWhatIsWrong(t *testing.T) {
 		`{"min_tier":"gold"}`:               "use one of: anonymous",
 		`{"at":"yesterday"}`:                "at: must be a time",
 		`{"items":[{},{"count":[]}]}`:       "items[1].count: must be a whole number",
-		`{"items":"[{\"nmae\":1}]"}`:        "items[0].nmae: there is no such field",
+		`{"items":"[{\"naem\":1}]"}`:        "items[0].naem: there is no such field",
 		`{"value":[[[[[[1]]]]]]}`:           "limit of 6 levels",
 		`{"entity_id":"\ud800"}`:            "surrogate",
 	} {

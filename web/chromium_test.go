@@ -70,9 +70,9 @@ func (w window) press(text string) window {
 	return w.until("!!" + find).do(chromedp.Click(chromedp.JSPath(find)))
 }
 
-func (w window) signIn(base, username string) window {
+func (w window) signIn(base, username string) {
 	w.t.Helper()
-	return w.open(base+"/").do(chromedp.SendKeys("[name=username]", username), chromedp.SendKeys("[name=password]", servertest.Password+"\r")).sees("Overview")
+	w.open(base+"/").do(chromedp.SendKeys("[name=username]", username), chromedp.SendKeys("[name=password]", servertest.Password+"\r")).sees("Overview")
 }
 
 func appServer(t *testing.T, start func(http.Handler) *httptest.Server) *httptest.Server {

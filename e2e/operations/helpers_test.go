@@ -39,14 +39,13 @@ func refused(t *testing.T, env []string, want string, args ...string) {
 	}
 }
 
-// run runs a command that must succeed, and returns all that it printed.
-func run(t *testing.T, env []string, args ...string) string {
+// run runs a command that must succeed.
+func run(t *testing.T, env []string, args ...string) {
 	t.Helper()
 	out, err := servertest.Command(t, env, args...).CombinedOutput()
 	if err != nil {
 		t.Fatalf("colophon %s: %v\n%s", strings.Join(args, " "), err, out)
 	}
-	return string(out)
 }
 
 // untilStatus repeats a call until it gets a status.

@@ -53,7 +53,11 @@ func TestBadRequests(t *testing.T) {
 		for _, body := range []string{"{", "[1]", "7", `{"no_such_field":1}`, "\xff\x00"} {
 			admin.Call(op.Name, body).HasStatus(400).Refused("INVALID_ARGUMENT")
 		}
-		admin.Call(op.Name, strings.Repeat("[", 40)).HasStatus(413).Contains("32")
+		limit := "32 levels"
+		if op.Name == "import-records" {
+			limit = "35 levels" // a record wraps the deepest value that correct takes
+		}
+		admin.Call(op.Name, strings.Repeat("[", 40)).HasStatus(413).Contains(limit)
 	}
 	admin.Call("list-audit-events", M{"limit": 501}).HasStatus(400).Contains("500")
 	admin.Call("list-audit-events", M{"cursor": "x"}).HasStatus(400).Contains("next_cursor")

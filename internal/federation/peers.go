@@ -19,10 +19,9 @@ import (
 	"github.com/colophon-mcp/colophon/internal/store"
 )
 
-const (
-	peerKey  keys.Column = "federation_peers.key_secret"
-	maxPeers             = 16
-)
+const peerKey keys.Column = "federation_peers.key_secret"
+
+const maxPeers = 16
 
 // Peers is the asking side.
 type Peers struct {

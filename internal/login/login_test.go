@@ -245,7 +245,7 @@ func TestTransport(t *testing.T) {
 
 func TestParseServer(t *testing.T) {
 	for address, want := range map[string]string{
-		" HTTPS://Memory.Example.com:443/mcp/ ": testServer,
+		" HTTPS://Memory.Example.com:443/mcp/ ": testServer, //nolint:gocritic // pasted with its spaces
 		"memory.example.com":                    testServer,
 		"localhost:4000/mcp":                    "http://localhost:4000",
 		"[::1]:4000":                            "http://[::1]:4000",

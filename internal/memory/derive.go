@@ -15,10 +15,9 @@ import (
 	"github.com/colophon-mcp/colophon/internal/text"
 )
 
-const (
-	stateColumn keys.Column = "snapshots.state_content"
-	entityKind              = "entity"
-)
+const stateColumn keys.Column = "snapshots.state_content"
+
+const entityKind = "entity"
 
 // head is a row of entities.
 type head struct {

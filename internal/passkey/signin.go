@@ -32,7 +32,7 @@ func (s *Service) SignIn(ctx context.Context, challenge, credential string) (use
 	if err != nil {
 		return "", refused("malformed_passkey")
 	}
-	if err := s.db.Row(ctx, `SELECT user_id FROM passkeys WHERE credential_id = ?`, []byte(answer.RawID)).Scan(&userID); err != nil {
+	if err := s.db.Row(ctx, `SELECT user_id FROM passkeys WHERE credential_id = ?`, answer.RawID).Scan(&userID); err != nil {
 		return "", store.OrMissing(err, refused("unknown_passkey"))
 	}
 	return userID, s.changeFor(ctx, userID, func(tx *store.Tx, passkeys []Passkey) error {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -83,7 +84,7 @@ func operationsTable(t *testing.T, operations []*tools.Operation, ofTools bool) 
 			switch {
 			case f.required:
 				fields = append(fields, fmt.Sprintf("**`%s`**", f.name))
-			case !ofTools || !strings.Contains(" library workspace user_id limit cursor ", " "+f.name+" "):
+			case !ofTools || !slices.Contains([]string{"library", "workspace", "user_id", "limit", "cursor"}, f.name):
 				fields = append(fields, code(f.name))
 			}
 		}
