@@ -48,7 +48,7 @@ func main() {
 	flag.StringVar(&b.reference, "reference", "e2e/clients/node_modules/@modelcontextprotocol/server-memory/dist/index.js", "the reference memory server")
 	flag.IntVar(&b.entities, "entities", 100_000, "entities stored before measuring")
 	flag.IntVar(&b.large, "large", 1_000_000, "entities in the larger store of the scale section")
-	flag.IntVar(&b.rounds, "rounds", 5, "rounds of each call")
+	flag.IntVar(&b.rounds, "rounds", 9, "rounds of each call")
 	flag.DurationVar(&b.round, "round", 1500*time.Millisecond, "about how long a round lasts")
 	flag.StringVar(&b.match, "match", "", "measure only the calls whose name has this text, beside the floor")
 	only := flag.String("only", "sqlite,encrypted,postgres,scale,growth,reference", "the sections to run")

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/config"
@@ -225,7 +226,7 @@ func ledgerExport(c *cli) *cobra.Command {
 			return err
 		}
 		return c.show(out, func() {
-			c.say("Wrote %d entries to %s. It holds their content in the clear.", out.Entries, out.File)
+			c.say("Wrote %s to %s, with the content in the clear.", english.Plural(out.Entries, "entry", ""), out.File)
 			c.note("To check it: %s", commandLine("ledger verify %s --public-key %s", out.File, string(out.PublicKey)))
 		})
 	})

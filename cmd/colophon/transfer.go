@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/attribution"
@@ -23,11 +24,13 @@ func exportCommand(c *cli) *cobra.Command {
 		"What is deleted or in quarantine is left out, and nothing is encrypted. For a whole installation, use colophon backup."
 	library := cmd.Flags().String("library", "", "only the library with this `name` or uid")
 	return c.adminVerb(cmd, func(r adminRun) error {
-		const summary = "Exported %d observations, %d relationships and %d documents from %d libraries."
+		summary := func(n transfer.Written) string {
+			return "Exported " + rowCounts(n.Observations, n.Relationships, n.Documents) + " from " + english.Plural(n.Libraries, "library", "") + "."
+		}
 		if len(r.args) == 0 || r.args[0] == "-" {
 			n, err := transfer.Export(r.ctx, r.op, *library, c.stdout)
 			if err == nil {
-				c.note(summary, n.Observations, n.Relationships, n.Documents, n.Libraries)
+				c.note("%s", summary(n))
 			}
 			return err
 		}
@@ -39,7 +42,7 @@ func exportCommand(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.show(n, func() { c.say(summary, n.Observations, n.Relationships, n.Documents, n.Libraries) })
+		return c.show(n, func() { c.say("%s", summary(n)) })
 	})
 }
 
@@ -99,6 +102,10 @@ func (c *cli) showImport(r transfer.Report) {
 	for _, name := range r.Libraries {
 		c.say("Made the library %s.", name)
 	}
-	c.say("Imported %d entities, %d observations, %d relationships and %d documents; %d records were there already.",
-		r.Entities, r.Observations, r.Relationships, r.Documents, r.Unchanged)
+	c.say("Imported %s, %s; %s there already.", english.Plural(r.Entities, "entity", ""),
+		rowCounts(r.Observations, r.Relationships, r.Documents), english.Plural(r.Unchanged, "record was", "records were"))
+}
+
+func rowCounts(observations, relationships, documents int) string {
+	return english.Plural(observations, "observation", "") + ", " + english.Plural(relationships, "relationship", "") + " and " + english.Plural(documents, "document", "")
 }
