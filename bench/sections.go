@@ -9,6 +9,9 @@ import (
 	"time"
 )
 
+// settle is how long a server is left alone before it counts as idle.
+const settle = 12 * time.Second
+
 // withNotes starts a server, and stores n notes in it. The caller stops it.
 func (b *bench) withNotes(ctx context.Context, n int, settings ...string) (*notes, error) {
 	p, err := b.startColophon(ctx, settings...)
@@ -93,7 +96,8 @@ func (b *bench) scale(ctx context.Context) error {
 		big := all[1][i]
 		fmt.Printf("| %s | %.0f | %s | %.0f | %s | %.2f× |\n", small.name, small.rate(), small.percentiles(), big.rate(), big.percentiles(), quantile(small.ratios(big), 0.5))
 	}
-	first, peak := large.ready, large.megabytes("VmHWM")
+	time.Sleep(settle)
+	first, peak, rested := large.ready, large.megabytes("VmHWM"), large.megabytes("VmRSS")
 	var restarts []time.Duration
 	for range b.rounds {
 		large.stop()
@@ -102,9 +106,9 @@ func (b *bench) scale(ctx context.Context) error {
 		}
 		restarts = append(restarts, large.ready)
 	}
-	time.Sleep(3 * time.Second)
-	fmt.Printf("\nReady in %s ms at first start, and in %s ms on the larger store. Memory: %.0f MB idle, %.0f MB at its peak.\n",
-		ms(first), ms(quantile(restarts, 0.5)), large.megabytes("VmRSS"), peak)
+	time.Sleep(settle)
+	fmt.Printf("\nReady in %s ms at first start, and in %s ms on the larger store. Memory: %.0f MB idle after a start, %.0f MB at its peak, %.0f MB idle after that.\n",
+		ms(first), ms(quantile(restarts, 0.5)), large.megabytes("VmRSS"), peak, rested)
 	return nil
 }
 

@@ -14,7 +14,6 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
@@ -77,15 +76,7 @@ func (c *cli) onWholeLedger(cmd *cobra.Command, whole func(context.Context, *led
 		if given("url", "api-key", "as", "library") || c.env.Get("url") != "" && !given("data", "database-url") {
 			return asUser(cmd, args)
 		}
-		local := folder{c, config.Bind()}
-		for _, name := range folderFlags {
-			if f := cmd.Flags().Lookup(name); f.Changed {
-				if err := local.settings.Flags().Set(name, f.Value.String()); err != nil {
-					return err
-				}
-			}
-		}
-		return local.with(cmd.Context(), func(app *server.App) error { return whole(cmd.Context(), app.Ledger) })
+		return folder{c}.with(cmd.Context(), func(app *server.App) error { return whole(cmd.Context(), app.Ledger) })
 	}
 	return cmd
 }

@@ -26,6 +26,8 @@ type cli struct {
 	stdin          *os.File
 	stdout, stderr io.Writer
 	json           bool
+	// folderSettings serves every command that works on a data folder, as only one of them runs.
+	folderSettings *config.Loader
 }
 
 // nouns are the commands that only hold verbs.

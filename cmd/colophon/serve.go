@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -26,7 +25,7 @@ func serveCommand(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		defer runtime.KeepAlive(server.Ballast())
+		go server.PaceCollector(cmd.Context())
 		log := server.NewLogger(cfg.Log, c.stderr)
 		for _, warning := range warnings {
 			log.Warn(warning)

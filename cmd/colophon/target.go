@@ -20,22 +20,21 @@ import (
 var folderFlags = []string{"data", "database-url", "key-file-path", "mnemonic-file", "mnemonic-passphrase-file"}
 
 // folder is the data folder that a command works on.
-type folder struct {
-	cli      *cli
-	settings *config.Loader
-}
+type folder struct{ cli *cli }
 
 // onFolder gives a command the flags that name a data folder.
 func (c *cli) onFolder(cmd *cobra.Command) folder {
-	f := folder{c, config.Bind()}
-	for _, name := range folderFlags {
-		cmd.Flags().AddFlag(f.settings.Flags().Lookup(name))
+	if c.folderSettings == nil {
+		c.folderSettings = config.Bind()
 	}
-	return f
+	for _, name := range folderFlags {
+		cmd.Flags().AddFlag(c.folderSettings.Flags().Lookup(name))
+	}
+	return folder{c}
 }
 
 func (f folder) config() (config.Config, error) {
-	cfg, _, err := f.settings.Load(f.cli.env)
+	cfg, _, err := f.cli.folderSettings.Load(f.cli.env)
 	return cfg, err
 }
 

@@ -100,7 +100,3 @@ func (b *countedBody) release() {
 	b.held.Add(-b.mine)
 	b.mine = 0
 }
-
-// Ballast returns memory for a server process to hold. It is never touched, so it is not
-// resident, but it keeps the collector from running after every few megabytes of requests.
-func Ballast() []byte { return make([]byte, 24<<20) }
