@@ -127,9 +127,10 @@ func (s Scope) Guarded() []string {
 
 func resourceName(place, name string) (string, error) {
 	name = memory.NormalType(name)
-	if strings.ContainsAny(name, "*,/") {
+	// With stray punctuation, an exclusion would exclude nothing.
+	if strings.ContainsAny(name, "*,;/\"“”") || strings.Trim(name, ".:!?'`‘’") != name {
 		return "", fault.Invalid("%s: %s is not the name of one entity type", place, fault.Quote(name)).
-			WithHint("Give each type as an item of its own. memory stands for all of them.")
+			WithHint("Give each type as an item of its own, without punctuation around it. memory stands for all of them.")
 	}
 	return name, label.Required(place, &name)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tailscale/hujson"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/colophon-mcp/colophon/internal/fault"
@@ -20,9 +21,9 @@ func ParseScope(content string) (s Scope, err error) {
 	if len(content) > maxScopeBytes {
 		return s, fault.New(fault.TooLarge, "the scope is above the limit of %d KiB", maxScopeBytes>>10)
 	}
-	// JSON is YAML, but for its tabs and one escape.
-	if strings.HasPrefix(strings.TrimSpace(content), "{") {
-		content = strings.NewReplacer("\t", " ", `\\`, `\\`, `\/`, "/").Replace(content)
+	// JSON is YAML, but for its tabs, one escape and the comments that people add.
+	if plain, err := hujson.Standardize([]byte(content + "\n")); err == nil {
+		content = strings.NewReplacer("\t", " ", `\\`, `\\`, `\/`, "/").Replace(string(plain))
 	}
 	var root *yaml.Node
 	for decoder := yaml.NewDecoder(strings.NewReader(content)); ; {
@@ -56,7 +57,7 @@ func (s *Scope) read(root *yaml.Node) error {
 			err = s.readFilters(value)
 		default:
 			if !isNull(value) && (value.ShortTag() == "!!float" && !strings.HasSuffix(value.Value, ".0") || value.Decode(&s.MaxRows) != nil || s.MaxRows < 1) {
-				err = fault.Invalid("line %d: %s must be a whole number of 1 or more", value.Line, key)
+				err = fault.Invalid("line %d: %s must be a whole number of 1 or more, without quotes", value.Line, key)
 			}
 		}
 		return err

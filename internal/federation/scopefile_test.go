@@ -13,6 +13,7 @@ func TestAScopeReadsAlikeInJSONAndYAML(t *testing.T) {
 	want := Scope{Resources: []string{"tasks"}, Filters: map[string]Filter{"tasks": {Personal: true}}, MaxRows: 5}
 	for _, file := range []string{
 		"{\n\t\"resources\": [\"tasks\"], \"filters\": {\"tasks\": {\"include_personal\": true}}, \"max_rows_per_query\": 5}",
+		"// for home\n{\"resources\": [\"tasks\",], /* mine */ \"filters\": {\"tasks\": {\"include_personal\": true}}, \"max_rows_per_query\": 5} // end",
 		"---\n# a comment\nresources: tasks\n\nfilters:\n  tasks:\n    include_personal: yes\nmax_rows_per_query: 5\n---\n",
 	} {
 		if got, err := ParseScope(file); err != nil || !reflect.DeepEqual(got, want) {
@@ -25,6 +26,21 @@ func TestAScopeReadsAlikeInJSONAndYAML(t *testing.T) {
 	} {
 		if _, err := ParseScope(file); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q gave %v, want %q", file, err, cause)
+		}
+	}
+}
+
+func TestAnExclusionThatWouldMissIsRefused(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"salaries.", "salaries;diaries", "salaries, diaries", "“salaries”", "'salaries'", "salaries:", "salar*"} {
+		if _, err := (Scope{Resources: []string{everything}, Excluded: []string{name}}).settle(); err == nil || !strings.Contains(err.Error(), "one entity type") {
+			t.Errorf("%q gave %v", name, err)
+		}
+	}
+	scope, err := Scope{Resources: []string{everything}, Excluded: []string{" Salaries ", "hr.reviews"}}.settle()
+	for _, entityType := range []string{"salary", "hr.review"} {
+		if _, shared := scope.resourceOf(entityType); shared || err != nil {
+			t.Errorf("%s is shared: %v", entityType, err)
 		}
 	}
 }
