@@ -28,6 +28,8 @@ const DefaultMaxLine = 16 << 20
 type Options struct {
 	Encoding string // as for text.Decode
 	MaxLine  int
+	// Indented also takes a file of at most MaxLine bytes whose objects are spread over lines, or are in an array.
+	Indented bool
 }
 
 // A Record is one JSON object, or one fault.
@@ -47,6 +49,10 @@ func Read(r io.Reader, opts Options) iter.Seq2[Record, error] {
 			return
 		}
 		s := scanner{src: bufio.NewReaderSize(decoded, 64<<10), maxLine: cmp.Or(opts.MaxLine, DefaultMaxLine)}
+		if opts.Indented && isIndented(s.src) {
+			readIndented(s.src, s.maxLine)(yield)
+			return
+		}
 		for number := 1; err == nil; number++ {
 			if err = s.readLine(); err != nil && !errors.Is(err, io.EOF) {
 				yield(Record{}, fmt.Errorf("reading line %d: %w", number, err))
@@ -104,12 +110,15 @@ func (s *scanner) records() iter.Seq[Record] {
 	}
 }
 
-const cutShort = "the object is cut short: each must be whole and on one line"
+const (
+	cutShort    = "the object is cut short: each must be whole and on one line"
+	notAnObject = "expected a JSON object, which starts with {"
+)
 
 // next reads the record that b starts with, and returns what is left to read.
 func (s *scanner) next(b []byte) (Record, []byte) {
 	if b[0] != '{' {
-		return Record{Fault: "expected a JSON object, which starts with {"}, nil
+		return Record{Fault: notAnObject}, nil
 	}
 	size, err := s.valueSize(b)
 	if err == nil {

@@ -24,6 +24,7 @@ func readAll(t *testing.T, in string, opts jsonl.Options) (records []jsonl.Recor
 
 func TestRead(t *testing.T) {
 	const a, b = `{"a":1}`, `{"b":"é"}`
+	indented := jsonl.Options{Indented: true}
 	long := `{"n":"` + strings.Repeat("x", 100_000) + `"}`
 	for _, c := range []struct {
 		name, in string
@@ -43,6 +44,11 @@ func TestRead(t *testing.T) {
 		{name: "inner objects are not records", in: `{"b":` + a + "\n" + `{"b" ` + a + "}", want: []string{"1 the object is cut", "2 invalid JSON at column 6"}},
 		{name: "bad byte", in: b + "\n{\"b\":\"\xff\"}\n" + a, want: []string{"1 " + b, "2 the text is not valid", "3 " + a}},
 		{name: "not objects", in: "[1]\nnote\n" + a, want: []string{"1 expected", "2 expected", "3 " + a}},
+		{name: "an array", in: "\uFEFF[\r\n  " + a + ",\r\n  7,\r\n  {\r\n  }\r\n]\r\n", opts: indented, want: []string{"2 " + a, "3 expected", "4 {\n  }"}},
+		{name: "spread over lines", in: "{\n \"a\": 1\n}\n" + b, opts: indented, want: []string{"1 {\n", "4 " + b}},
+		{name: "a broken array", in: "[" + a + ",\n\n{oops},\n" + b + "]", opts: indented, want: []string{"1 " + a, "3 the JSON is not valid"}},
+		{name: "a cut array", in: "[" + a + ",\n" + b, opts: indented, want: []string{"1 " + a, "2 " + b, "2 the JSON is not valid"}},
+		{name: "a cut first line is not indentation", in: "{\n" + a, opts: indented, want: []string{"1 the object is cut", "2 " + a}},
 		{name: "repeated key", in: `{"a":1,"a":2}`, want: []string{"1 an object has the same key"}},
 		{name: "deep", in: strings.Repeat(`{"a":`, 20_000), want: []string{"1 invalid JSON"}},
 		{name: "at the limit", in: long + "\n", opts: jsonl.Options{MaxLine: len(long)}, want: []string{"1 " + long}},

@@ -90,7 +90,7 @@ func (im *importer) readAll(from io.Reader) error {
 	if _, err := libraries(im.ctx, im.op, im.Library); err != nil {
 		return err
 	}
-	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine}) {
+	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine, Indented: true}) {
 		if err != nil {
 			return fault.Invalid("%s", err)
 		}
@@ -99,6 +99,9 @@ func (im *importer) readAll(from io.Reader) error {
 		} else if err := im.read(line.Line, line.Value); err != nil {
 			return err
 		}
+	}
+	if im.report.Lines == 0 {
+		return fault.Invalid("the file is empty")
 	}
 	if im.open {
 		im.skip(im.report.Lines, "the export stops here, without its last line: the file is cut short")
@@ -129,13 +132,17 @@ func (im *importer) parse(line int, raw jsontext.Value, into any) bool {
 func (im *importer) read(line int, raw jsontext.Value) error {
 	var kind struct {
 		Type string `json:"type"`
+		graph
 	}
 	if !im.parse(line, raw, &kind) {
 		return nil
 	}
+	if kind.Type == "" && kind.Entities != nil {
+		return im.readGraph(line, kind.graph)
+	}
 	switch kind.Type {
 	case memory.EntityRecord, memory.RelationRecord:
-		return im.readReference(line, raw)
+		return im.readReference(line, kind.Type, raw)
 	case firstLine, libraryLine, lastLine:
 		if f := (frame{}); im.parse(line, raw, &f) {
 			return im.enter(f)

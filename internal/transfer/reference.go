@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"encoding/json/jsontext"
+	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/memory"
@@ -10,7 +11,7 @@ import (
 
 // referenceLine is a line of the reference memory server's memory.jsonl.
 type referenceLine struct {
-	Type         string   `json:"type"`
+	Type         string   `json:"-"`
 	Name         string   `json:"name"`
 	EntityType   string   `json:"entityType"`
 	Observations []string `json:"observations"`
@@ -19,6 +20,12 @@ type referenceLine struct {
 	RelationType string   `json:"relationType"`
 
 	line int
+}
+
+// graph is that server's whole memory as its tool read_graph returns it.
+type graph struct {
+	Entities  []jsontext.Value `json:"entities"`
+	Relations []jsontext.Value `json:"relations"`
 }
 
 // reference is what reading that file must remember, as its relations name entities without their types.
@@ -39,8 +46,21 @@ func (r *reference) find(name string) *memory.Named {
 	return &memory.Named{EntityType: entityType, Name: name}
 }
 
-func (im *importer) readReference(line int, raw jsontext.Value) error {
-	r := referenceLine{line: line}
+func (im *importer) readGraph(line int, g graph) error {
+	for i, raw := range slices.Concat(g.Entities, g.Relations) {
+		kind := memory.EntityRecord
+		if i >= len(g.Entities) {
+			kind = memory.RelationRecord
+		}
+		if err := im.readReference(line, kind, raw); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (im *importer) readReference(line int, kind string, raw jsontext.Value) error {
+	r := referenceLine{Type: kind, line: line}
 	switch {
 	case !im.parse(line, raw, &r):
 		return nil

@@ -198,6 +198,25 @@ func TestTheReferenceServersFile(t *testing.T) {
 	})
 }
 
+func TestTheReferenceServersMemoryInOtherShapes(t *testing.T) {
+	t.Parallel()
+	const (
+		ada    = `"name": "Ada", "entityType": "person", "observations": ["Likes tea"]}`
+		knows  = `"from": "Ada", "to": "Ada", "relationType": "knows"}`
+		stored = `person{"name":"Ada","observations":["Likes tea"]}`
+	)
+	for shape, file := range map[string]string{
+		"an array":   `[{"type": "entity", ` + ada + `, {"type": "relation", ` + knows + "]",
+		"indented":   "{\n  \"type\": \"entity\",\n  " + ada + "\n{\n  \"type\": \"relation\",\n  " + knows,
+		"read_graph": "{\n  \"entities\": [\n{" + ada + "],\n  \"relations\": [{" + knows + "]\n}",
+	} {
+		s := servertest.Start(t)
+		if r, got := load(t, s, file), contents(s); r.Skipped > 0 || !slices.Equal(got, []string{"Personal " + stored, stored + "knows" + stored}) {
+			t.Errorf("%s gave %+v and %q", shape, r, got)
+		}
+	}
+}
+
 func TestAFileCannotReachAnotherUsersRows(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
@@ -215,6 +234,7 @@ func TestAFileCannotReachAnotherUsersRows(t *testing.T) {
 
 func FuzzImport(f *testing.F) {
 	f.Add(referenceFile)
+	f.Add("[\n" + `{"entities":[{"name":"a","entityType":"t"}],"relations":[{"from":"a","to":"a","relationType":"r"}]}, 1]`)
 	f.Add(`{"type":"colophon-export","format":1}{"type":"library","id":"l","personal":true}` +
 		`{"type":"observation","id":"o","entity_id":"e","entity_type":"t","kind":"correction","fields":{"a":1},"attribution":{}}` +
 		`{"type":"observation","id":"p","entity_id":"e","entity_type":"t","kind":"deletion"}` +
