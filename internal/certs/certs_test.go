@@ -36,7 +36,7 @@ func must(t *testing.T, err error) {
 }
 
 func over(s *servertest.Server, url string, transport *http.Transport) servertest.Client {
-	c := s.Admin()
+	c, transport := s.Admin(), transport.Clone()
 	transport.DisableKeepAlives, transport.ForceAttemptHTTP2 = true, true
 	c.URL, c.Transport = url, transport
 	return c
