@@ -53,16 +53,14 @@ func contents(s *servertest.Server) (lines []string) {
 	libraries := c.Call("list_libraries", nil)
 	for i, uid := range libraries.Each("libraries", "uid") {
 		name, described := libraries.Each("libraries", "name")[i], map[string]string{}
-		entities := c.Call("retrieve_entities", M{"library": uid, "limit": 500}).OK()
-		for j, id := range entities.Each("entities", "entity_id") {
-			described[id] = entities.Get(fmt.Sprint("entities.", j, ".entity_type")) + entities.Get(fmt.Sprint("entities.", j, ".snapshot"))
+		for _, entity := range c.Call("retrieve_entities", M{"library": uid, "limit": 500}).OK().Items("entities") {
+			described[entity.Get("entity_id")] = entity.Get("entity_type") + entity.Get("snapshot")
 		}
 		for id, entity := range described {
 			lines = append(lines, name+" "+entity)
 			links := c.Call("list_relationships", M{"entity_id": id, "direction": "outgoing", "limit": 500}).OK()
-			for j, target := range links.Each("relationships", "target_entity_id") {
-				at := fmt.Sprint("relationships.", j)
-				lines = append(lines, fmt.Sprint(entity, links.Get(at+".relationship_type"), links.Get(at+".metadata"), described[target]))
+			for _, link := range links.Items("relationships") {
+				lines = append(lines, fmt.Sprint(entity, link.Get("relationship_type"), link.Get("metadata"), described[link.Get("target_entity_id")]))
 			}
 		}
 		for _, id := range c.Call("list_items", M{"library": uid}).Each("items", "first_chunk_id") {

@@ -79,7 +79,7 @@ func (r Reply) Into(v any) {
 // its text, anything else as JSON, and "" if there is none. "entities.#" is a length.
 func (r Reply) Get(path string) string {
 	value := jsontext.Value(r.Body)
-	for step := range strings.SplitSeq(path, ".") {
+	for step := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' }) {
 		var object map[string]jsontext.Value
 		var array []jsontext.Value
 		switch i, err := strconv.Atoi(step); {
@@ -101,12 +101,23 @@ func (r Reply) Get(path string) string {
 	return string(value)
 }
 
+// Items returns the items of the array at a path, each as a reply of its own.
+func (r Reply) Items(path string) []Reply {
+	var array []jsontext.Value
+	_ = json.Unmarshal([]byte(r.Get(path)), &array) // what is no array has no items
+	items := make([]Reply, len(array))
+	for i, item := range array {
+		items[i] = r
+		items[i].Body = item
+	}
+	return items
+}
+
 // Each returns what Get gives for a path inside each item of an array.
 func (r Reply) Each(array, path string) []string {
-	n, _ := strconv.Atoi(r.Get(array + ".#"))
-	values := make([]string, n)
-	for i := range values {
-		values[i] = r.Get(strings.TrimSuffix(fmt.Sprintf("%s.%d.%s", array, i, path), "."))
+	values := []string{}
+	for _, item := range r.Items(array) {
+		values = append(values, item.Get(path))
 	}
 	return values
 }
