@@ -78,6 +78,7 @@ func FuzzSignatureBase(f *testing.F) {
 	f.Add("POST", "/a%2Fb/%C3%A9?x=1&y", " padded ", "second")
 	f.Add("patch", "//a/../b?", "", "\tx")
 	f.Add("GET", "/a?b=%zz;c", "a", "b")
+	f.Add("GET", "/", "a", "")
 	f.Fuzz(func(t *testing.T, method, target, first, second string) {
 		r := post()
 		var err error

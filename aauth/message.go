@@ -109,9 +109,10 @@ func (m *message) verify(s *signature, key *presentedKey) (algorithm string, ok 
 		"signature":       {label + "=" + byteSequence(s.value)},
 	}
 	for _, name := range s.components {
-		if !strings.HasPrefix(name, "@") {
-			value, _ := m.component(name)
-			header[name] = []string{value}
+		if name == "host" {
+			header[name] = []string{m.url.Host}
+		} else if !strings.HasPrefix(name, "@") {
+			header[name] = m.header.Values(name)
 		}
 	}
 	target := m.url

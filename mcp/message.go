@@ -53,7 +53,7 @@ func openMessage(body []byte) (message, error) {
 		}
 		return o.dec.SkipValue()
 	})
-	if err == nil && len(bytes.TrimSpace(body[o.dec.InputOffset():])) > 0 {
+	if err == nil && len(bytes.Trim(body[o.dec.InputOffset():], " \t\r\n")) > 0 {
 		err = errors.New("there is more after the message")
 	}
 	if errors.Is(err, io.EOF) {

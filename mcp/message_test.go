@@ -10,6 +10,7 @@ func FuzzOpenMessage(f *testing.F) {
 	f.Add(`{"method":"tools/call","params":{"name":"store","arguments": {"a":1e999} ,"_meta":{"io.modelcontextprotocol/clientInfo":{"name":[]}}}}`)
 	f.Add(`{"params":{"clientInfo":null,"argument\u0073":"x"},"method":5} `)
 	f.Add(`{"params":[1]}`)
+	f.Add("{}\f")
 	f.Fuzz(func(t *testing.T, body string) {
 		m, err := openMessage([]byte(body))
 		if err != nil {

@@ -1,6 +1,7 @@
 package tools
 
 import (
+	"bytes"
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
@@ -8,6 +9,8 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory"
@@ -95,6 +98,20 @@ func MatchSigned(request ledger.SignedRequest, action string, rows []ledger.Open
 	return false, nil
 }
 
+// checkProvable refuses a signed write that [MatchSigned] would not know for a call of
+// its operation, such as one on an odd spelling of its path. It would fail every later check.
+func checkProvable(stamp attribution.Stamp, operation string) error {
+	agent, body := stamp.Signature()
+	if agent == nil || agent.Evidence.Withheld {
+		return nil
+	}
+	path, _ := agent.Evidence.Request()
+	if name, _ := signedCall(ledger.SignedRequest{Path: path, Body: body}); name != operation {
+		return fault.Invalid("the ledger could not prove that this signed request calls %s", operation).WithHint("Send it to /mcp or /%s.", operation)
+	}
+	return nil
+}
+
 // signedCall returns the operation that a request calls, and its input. The name is empty if it calls none.
 func signedCall(request ledger.SignedRequest) (name string, input []byte) {
 	path, _ := url.PathUnescape(strings.TrimSuffix(request.Path, "/"))
@@ -116,7 +133,7 @@ func signedCall(request ledger.SignedRequest) (name string, input []byte) {
 		name = "submit-document"
 	case "iam":
 		var fields map[string]jsontext.Value
-		if json.Unmarshal(text.Unmarked(request.Body), &fields) != nil || json.Unmarshal(fields["operation"], &name) != nil {
+		if json.Unmarshal(bytes.TrimSpace(text.Unmarked(request.Body)), &fields) != nil || json.Unmarshal(fields["operation"], &name) != nil {
 			return "", nil
 		}
 		// These belong to the envelope, and decide no row.

@@ -27,7 +27,10 @@ func (c *call) stamp(ctx context.Context, lib iam.Library, paths ...attribution.
 		}
 	}
 	c.workspace = lib.Workspace
-	return stamp, err
+	if err != nil {
+		return stamp, err
+	}
+	return stamp, checkProvable(stamp, c.op.Name)
 }
 
 func (c *call) policy(ctx context.Context, workspace string) (attribution.Policy, error) {
