@@ -1,7 +1,9 @@
 package ledger_test
 
 import (
+	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
@@ -50,4 +52,32 @@ func TestNoSpellingOfASignedWriteSpoilsTheLedger(t *testing.T) {
 			t.Errorf("%s %q gave %.200s\nstored: %t, and the check gave %s", c.path, c.body, reply, stored, report)
 		}
 	}
+}
+
+// Whatever input the server takes from a signer, the ledger proves.
+func FuzzSignedInput(f *testing.F) {
+	f.Add("store", `{"entities":[{"entity_type":"Note","name":" a ","n":1.50,"o":{"b":[null],"a":"\u00e9"},"due":"2030-01-02"},`+
+		`{"entity_type":"note","name":"A","n":null}],"idempotency_key":"k"}`)
+	f.Add("store", `{"entities":"[{\"entity_type\":\"a\"},{\"entity_type\":\"b\"}]",`+
+		`"relationships":[{"relationship_type":"To","source_index":"0","target_index":1,"metadata":{"a":1e3}}]}`)
+	f.Add("ingest_document", `{"content":"# A\r\n\r\nb","title":" t ","filename":"a.md","source_ref":"r"}`)
+	f.Add("ingest_document", `{"content_base64":"PHA+6TwvcD4=","content_type":"text/html","encoding":"latin1"}`)
+	s := servertest.Start(f, "COLOPHON_LOG_LEVEL=error")
+	signer := s.Admin().Signed(aauth.Ed25519)
+	f.Fuzz(func(t *testing.T, tool, input string) {
+		rest, isObject := strings.CutPrefix(input, "{")
+		if !isObject || tool != "store" && tool != "ingest_document" {
+			return
+		}
+		c := s.Admin().For(t)
+		in := M{"library": c.Call("create-library", M{"name": "fuzz"}).OK().Get("library.uid")}
+		reply := signer.For(t).Call(tool, fmt.Sprintf(`{"library":%q,%s`, in["library"], rest))
+		if reply.Status >= http.StatusInternalServerError {
+			t.Error(reply)
+		}
+		if report := c.Call("verify-ledger", in).Has("ok", "true"); !reply.IsError {
+			report.Has("libraries.0.proved", "1")
+		}
+		c.Call("delete-library", in).OK()
+	})
 }
