@@ -84,11 +84,3 @@ func (c jsonColumn[T]) Scan(src any) error {
 	}
 	return json.Unmarshal([]byte(s.String), c.v)
 }
-
-// OrNull is an argument that stores the empty string as NULL. Read it back with COALESCE.
-func OrNull(s string) any {
-	if s == "" {
-		return nil
-	}
-	return s
-}

@@ -54,18 +54,8 @@ func Decode(b []byte, declared string) (string, error) {
 	return out.String(), nil
 }
 
-// NewReader is [Decode] for a stream, in constant memory. The text before a fault is delivered
-// ahead of the [*EncodingError].
-func NewReader(r io.Reader, declared string) (io.Reader, error) {
-	decoded, err := newReader(r, declared, blockSize)
-	if err != nil {
-		return nil, err
-	}
-	return decoded, nil
-}
-
-// NewTolerantReader is [NewReader] for a caller that skips a damaged line and goes on. What cannot
-// be decoded comes through as invalid UTF-8, so the caller must check each line.
+// NewTolerantReader is [Decode] for a stream, in constant memory, and for a caller that skips a damaged
+// line and goes on. What cannot be decoded comes through as invalid UTF-8, so the caller must check each line.
 func NewTolerantReader(r io.Reader, declared string) (io.Reader, error) {
 	decoded, err := newReader(r, declared, blockSize)
 	if err != nil {
