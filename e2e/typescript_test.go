@@ -161,7 +161,7 @@ func TestParallelCallsWithAnExpiredToken(t *testing.T) {
 	t.Parallel()
 	eachLibrary(t, func(t *testing.T, library string) {
 		s := servertest.Start(t)
-		d := signIn(t, s, m{"library": library, "name": "Busy"}, approve)
+		d := signIn(t, s, m{"library": library, "name": "Busy", "stagger": 4}, approve)
 		for range 2 {
 			before := d.do("state").get("tokens.access_token")
 			s.Advance(61 * time.Minute)

@@ -13,6 +13,10 @@ import (
 // grantTypes are those of registered clients. The connection flow has its own.
 var grantTypes = []string{"authorization_code", "refresh_token"}
 
+// refreshHold delays the reply to a refresh, so that the client's other calls with the old
+// token get their 401 first. The TypeScript SDK fails a call whose 401 comes just after a refresh.
+const refreshHold = 300 * time.Millisecond
+
 // token is RFC 6749, sections 4.1.3 and 6.
 func (s *server) token(w http.ResponseWriter, r *http.Request) (int, any, error) {
 	t, err := s.grant(w, r)
@@ -62,10 +66,14 @@ func (s *server) refresh(ctx context.Context, c *client, form url.Values) (t con
 	if err := required(form, "refresh_token"); err != nil {
 		return t, err
 	}
-	return s.Connections.Refresh(ctx, c.ID, form.Get("refresh_token"), func(ctx context.Context, userID string) error {
+	t, err = s.Connections.Refresh(ctx, c.ID, form.Get("refresh_token"), func(ctx context.Context, userID string) error {
 		if s.Upstream == nil {
 			return nil
 		}
 		return s.Upstream.Vouch(ctx, userID)
 	})
+	if err == nil {
+		time.Sleep(refreshHold)
+	}
+	return t, err
 }

@@ -1,8 +1,9 @@
 // Lets a test drive one of the two official TypeScript clients. It reads one
 // command a line from stdin, and answers each with one line of JSON.
-// Usage: node driver.mjs '{"library": "sdk" | "client", "name", "url", "redirect", "signed"}'
+// Usage: node driver.mjs '{"library": "sdk" | "client", "name", "url", "redirect", "signed", "stagger"}'
 // In place of url: "stdio": {"command", "args", "env"}.
 import { createInterface } from 'node:readline'
+import { setTimeout } from 'node:timers/promises'
 import { newSigner } from './signer.mjs'
 
 const options = JSON.parse(process.argv[2])
@@ -39,10 +40,21 @@ const signer = options.signed ? await newSigner() : undefined
 let client, transport
 let listChanges = 0
 
+// Refusals arrive options.stagger ms apart, as they do over a network, where each parallel call opens a connection.
+let waiting = 0
+async function staggered(...request) {
+  const response = await fetch(...request)
+  if (response.status === 401) {
+    await setTimeout(options.stagger * waiting++)
+    waiting--
+  }
+  return response
+}
+
 async function connect() {
   transport = options.stdio
     ? new library.StdioClientTransport(options.stdio)
-    : new library.StreamableHTTPClientTransport(new URL(options.url), { authProvider, fetch: signer?.fetch })
+    : new library.StreamableHTTPClientTransport(new URL(options.url), { authProvider, fetch: options.stagger ? staggered : signer?.fetch })
   client = new library.Client({ name: options.name, version: '1.2.3' }, { versionNegotiation: { mode: 'auto' } })
   client.fallbackNotificationHandler = async ({ method }) => { listChanges += method === 'notifications/tools/list_changed' }
   try {
