@@ -12,11 +12,12 @@ package testenv
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"sync"
+	"strconv"
 	"testing"
 	"time"
 )
@@ -71,25 +72,30 @@ func findUp(dir, name string) (string, bool) {
 	}
 }
 
-var handedOut sync.Map
-
-// FreeAddr returns a loopback host:port that nothing listens on, and never the
-// same one twice. Prefer listening on port 0 where the server allows it.
+// FreeAddr returns a loopback host:port that nothing listens on, and that no other test
+// gets until this one ends. Prefer listening on port 0 where the server allows it.
+//
+// The port is below the range from which the system gives out its own, and the UDP
+// port of the same number is held as the claim, which other test processes see too.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	for {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
+	var err error
+	for range 100 {
+		addr := "127.0.0.1:" + strconv.Itoa(20000+rand.IntN(12000))
+		var claim net.PacketConn
+		if claim, err = net.ListenPacket("udp", addr); err != nil {
+			continue
 		}
-		addr := l.Addr().String()
-		if err := l.Close(); err != nil {
-			t.Fatal(err)
-		}
-		if _, taken := handedOut.LoadOrStore(addr, true); !taken {
-			return addr
+		t.Cleanup(func() { _ = claim.Close() })
+		var l net.Listener
+		if l, err = net.Listen("tcp", addr); err == nil {
+			if err = l.Close(); err == nil {
+				return addr
+			}
 		}
 	}
+	t.Fatal("no free port: ", err)
+	return ""
 }
 
 // Patience is how long tests wait for another process. It is generous because
