@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"slices"
+	"sync"
 
 	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/fault"
@@ -34,7 +36,7 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 		_, err = io.ReadFull(r.Body, body)
 	default:
 		// Memory is taken as the bytes arrive, and not on the client's word.
-		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
+		body, err = readInParts(http.MaxBytesReader(w, r.Body, limit))
 	}
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, fault.New(fault.TooLarge, "the request is above the limit of %s", config.Bytes(limit)).WithHint("Send less at a time.")
@@ -49,4 +51,33 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 		return nil, fault.Invalid("the request body was cut short")
 	}
 	return body, nil
+}
+
+const partSize = 32 << 10
+
+var spareParts = sync.Pool{New: func() any { return new([partSize]byte) }}
+
+// readInParts is io.ReadAll, but leaves no garbage when reading fails. A flood of
+// refused requests would make it faster than it is collected.
+func readInParts(r io.Reader) ([]byte, error) {
+	var parts [][]byte
+	defer func() {
+		for _, part := range parts {
+			spareParts.Put((*[partSize]byte)(part[:partSize]))
+		}
+	}()
+	for {
+		if len(parts) == 0 || len(parts[len(parts)-1]) == partSize {
+			parts = append(parts, spareParts.Get().(*[partSize]byte)[:0])
+		}
+		last := &parts[len(parts)-1]
+		n, err := r.Read((*last)[len(*last):partSize])
+		*last = (*last)[:len(*last)+n]
+		if errors.Is(err, io.EOF) {
+			return slices.Concat(parts...), nil
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
 }
