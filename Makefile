@@ -4,7 +4,7 @@ export GOTOOLCHAIN := go1.27.3
 export GOFLAGS := -trimpath -buildvcs=false
 
 VERSION ?= $(shell packaging/version)
-LDFLAGS = -X github.com/colophon-mcp/colophon/internal/version.Version=$(VERSION)
+LDFLAGS = -X github.com/colophon-mcp/colophon/internal/base/version.Version=$(VERSION)
 PKG ?= ./...
 
 .PHONY: build run test lint bench dist clean help

@@ -15,7 +15,7 @@ import (
 
 	"github.com/dunglas/httpsfv"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 // ErrEvidenceWithheld is returned by [Evidence.Verify] when the signature base was not kept.

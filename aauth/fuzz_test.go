@@ -11,7 +11,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 // fuzzWorld has a fixed agent key, so that seeds verify in every worker process.

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/outbound"
+	"github.com/colophon-mcp/colophon/internal/base/outbound"
 )
 
 const metadataPath = ".well-known/aauth-agent.json"

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 // The signature algorithms, by their fully specified JOSE names (RFC 9864).

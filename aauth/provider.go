@@ -9,7 +9,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 const defaultTokenLife = time.Hour

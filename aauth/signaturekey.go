@@ -13,7 +13,7 @@ import (
 	"github.com/dunglas/httpsfv"
 	"github.com/yaronf/httpsign"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 const (

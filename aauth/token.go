@@ -13,7 +13,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 // Transport is an [http.RoundTripper] that signs every request. It covers the

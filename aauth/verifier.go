@@ -11,7 +11,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/colophon-mcp/colophon/internal/outbound"
+	"github.com/colophon-mcp/colophon/internal/base/outbound"
 )
 
 const maxCachedKeys = 2048

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/jose"
-	"github.com/colophon-mcp/colophon/internal/throttle"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
+	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
 
 const (

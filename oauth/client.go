@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
-	"github.com/colophon-mcp/colophon/internal/label"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
+	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 const (

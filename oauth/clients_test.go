@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 )
 

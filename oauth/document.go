@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // A document is kept as long as its headers say, within these bounds.

@@ -4,7 +4,7 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 )
 
 func FuzzClientMetadata(f *testing.F) {

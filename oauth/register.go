@@ -3,9 +3,9 @@ package oauth
 import (
 	"net/http"
 
+	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/connection"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/keys"
 )
 
 // registration is the reply of RFC 7591, section 3.2.1. Some clients reject a null or empty value in it.

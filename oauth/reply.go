@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/text"
 )
 
 // An endpoint answers a program, with a status and the JSON of a value.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/gate"
 )
 

@@ -12,14 +12,14 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/outbound"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/throttle"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/config"
 	"github.com/colophon-mcp/colophon/internal/connection"
 	"github.com/colophon-mcp/colophon/internal/gate"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/outbound"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/throttle"
 	"github.com/colophon-mcp/colophon/internal/upstream"
 	"github.com/colophon-mcp/colophon/tools"
 )

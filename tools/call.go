@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/audit"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/page"
 	"github.com/colophon-mcp/colophon/internal/replay"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // call is one run of an operation.

@@ -14,8 +14,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 var (

@@ -3,9 +3,9 @@ package tools
 import (
 	"context"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 func (r *Registry) declareFederation() {

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 type oneUser struct {

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/browser"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/page"
 )
 
 var auditView = newView("audit")

@@ -3,7 +3,7 @@ package web
 import (
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/iam"
 )
 

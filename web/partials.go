@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"strconv"
 
-	"github.com/colophon-mcp/colophon/internal/page"
+	"github.com/colophon-mcp/colophon/internal/base/page"
 )
 
 // A notice says how the last action went.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/agentkey"
 	"github.com/colophon-mcp/colophon/internal/agents"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/operator"
 	"github.com/colophon-mcp/colophon/internal/userfile"
 )

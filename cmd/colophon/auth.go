@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/gate"
 	"github.com/colophon-mcp/colophon/internal/login"
 	"github.com/colophon-mcp/colophon/internal/userfile"

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/agentkey"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/label"
 	"github.com/colophon-mcp/colophon/internal/login"
 	"github.com/colophon-mcp/colophon/internal/userfile"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/version"
+	"github.com/colophon-mcp/colophon/internal/base/version"
 )
 
 func init() { register("", versionCommand) }

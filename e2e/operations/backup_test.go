@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/store/storetest"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/store/storetest"
 	"github.com/colophon-mcp/colophon/internal/testenv"
 )
 

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 // A client can make a new key for each request, so a user's registry is bounded.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/colophon-mcp/colophon/internal/base/metrics"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/metrics"
 	"github.com/colophon-mcp/colophon/internal/wsconfig"
 )
 

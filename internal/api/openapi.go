@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/base/version"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/version"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

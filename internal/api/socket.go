@@ -11,7 +11,7 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/gate"
 	"github.com/colophon-mcp/colophon/internal/iam"
 )

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 const (

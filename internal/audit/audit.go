@@ -14,8 +14,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 const detailColumn keys.Column = "audit_events.detail_log"

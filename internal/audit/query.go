@@ -5,8 +5,8 @@ import (
 	"encoding/json/v2"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/page"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // Filter picks events. What is left out matches all.

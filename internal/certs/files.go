@@ -12,7 +12,7 @@ import (
 	"os"
 	"sync/atomic"
 
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 // Files is a certificate that something else keeps in two PEM files.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/chunk"
-	"github.com/colophon-mcp/colophon/internal/text"
 )
 
 func TestRead(t *testing.T) {

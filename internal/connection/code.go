@@ -5,8 +5,8 @@ import (
 	"crypto/subtle"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // codeMemory is how long the replay of a code is noticed.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 )
 
 const (

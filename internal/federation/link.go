@@ -17,9 +17,9 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/colophon-mcp/colophon/internal/outbound"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/tracing"
+	"github.com/colophon-mcp/colophon/internal/base/outbound"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/tracing"
 )
 
 const (

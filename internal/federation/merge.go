@@ -1,8 +1,8 @@
 package federation
 
 import (
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/page"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/page"
 )
 
 const maxCursorBytes = 1 << 10

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

@@ -3,7 +3,7 @@ package federation
 import (
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // BasePath is the start of every route of the federation listener.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/colophon-mcp/colophon/internal/agents"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Agents is what a user has decided about the agents that sign for them.

@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 const exposedHeaders = "WWW-Authenticate, Mcp-Session-Id, Mcp-Protocol-Version, Retry-After, Signature-Error, AAuth-Requirement, " +

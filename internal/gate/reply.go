@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // The OAuth scopes that a challenge asks for.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Address is the client's IP address. Behind a trusted proxy, the server has put it in r.RemoteAddr.

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // Reasons for a refusal that /api/v1 reports as denied access.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Need is what an operation asks of its caller.

@@ -5,9 +5,9 @@ import (
 	"time"
 	"uuid"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // DefaultWorkspace is the workspace of the first admin.

@@ -3,8 +3,8 @@ package iam
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // AccessTokenPrefix starts every OAuth access token.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/colophon-mcp/colophon/internal/label"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // DevUserID is the user of a request without credentials under serve --dev.

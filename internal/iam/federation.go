@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // GrantSubject returns the user whom a federation grant is to act as, and the libraries

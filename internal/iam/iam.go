@@ -14,9 +14,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/throttle"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
 
 // Options configures a Service.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/jose"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 type usedCredential struct{ table, id string }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // Member is a user with a role in a shared library.

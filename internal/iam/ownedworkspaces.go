@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/label"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // OwnedWorkspace is a workspace as its owner sees it, with its first shared library.

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/text"
-	"github.com/colophon-mcp/colophon/internal/throttle"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/text"
+	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
 
 // The limit on one account from everywhere is the loosest, so that a stranger

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/jose"
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/jose"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 const signingKeyColumn keys.Column = "signing_keys.key_secret"

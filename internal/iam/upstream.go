@@ -3,8 +3,8 @@ package iam
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // Join adds a user, and runs link in the same transaction, to tie them to their upstream account.

@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/jsonl"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/jsonl"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 const (

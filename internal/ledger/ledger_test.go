@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/store"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

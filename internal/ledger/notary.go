@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // notary signs checkpoints.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/agentkey"
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 )
 
 // Choice is what the user's flags say. The environment fills in what they leave empty.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 )
 
 func TestChoose(t *testing.T) {

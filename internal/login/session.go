@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Session is the server's preflight: how it sees a request, and whether that could write.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/search"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // Mismatch is a derived row that does not follow from the ledger.

@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/chunk"
-	"github.com/colophon-mcp/colophon/internal/keys"
 	"github.com/colophon-mcp/colophon/internal/ledger"
 	"github.com/colophon-mcp/colophon/internal/search"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // Entity is what is known of one thing. Its Author made the last change.

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 const marker = "zqmarkerzq"

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 type (

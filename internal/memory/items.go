@@ -5,11 +5,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/page"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // Document says which document something is about. Its Author stored that version.

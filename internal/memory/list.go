@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/page"
 	"github.com/colophon-mcp/colophon/internal/search"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // Filter narrows a list or a search.

@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/keys"
 	"github.com/colophon-mcp/colophon/internal/search"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // Limits bounds what one call can ask.

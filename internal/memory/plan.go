@@ -5,10 +5,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/keys"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // stored is an entity as the database holds it. One that is wholly in quarantine has no snapshots.

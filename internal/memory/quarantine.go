@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/label"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/page"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // The actions of the entries that no quarantine hides.

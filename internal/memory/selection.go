@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 // selection is the entries of one library that a quarantine hides.

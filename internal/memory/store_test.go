@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 func TestWrites(t *testing.T) {

@@ -7,12 +7,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/page"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/ledger"
-	"github.com/colophon-mcp/colophon/internal/page"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/text"
 )
 
 // Event is a date field of an entity's snapshot. Its Author wrote the date.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Ahead reads a time as people type it: RFC 3339, a date in UTC, or a span after now such as 30d or 12h.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // margin keeps a record past its signature's life, for instances whose clocks differ.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // change is terms to put into FTS5 under a row, or to take out.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // anyOf holds for an entry that has one of the tokens.

@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/search"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/store"
 )
 
 func must(t *testing.T, err error) {

@@ -7,11 +7,11 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/outbound"
+	"github.com/colophon-mcp/colophon/internal/base/tracing"
 	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/federation/endpoint"
-	"github.com/colophon-mcp/colophon/internal/outbound"
-	"github.com/colophon-mcp/colophon/internal/tracing"
 )
 
 func (a *App) openFederation(context.Context) error {

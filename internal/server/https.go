@@ -8,8 +8,8 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/certs"
-	"github.com/colophon-mcp/colophon/internal/config"
 )
 
 // secure puts TLS on the listener, if the settings ask for it.

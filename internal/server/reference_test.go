@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 	"github.com/colophon-mcp/colophon/internal/testenv"
 	"github.com/colophon-mcp/colophon/tools"

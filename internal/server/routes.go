@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/api"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/fault"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/keys"
 	"github.com/colophon-mcp/colophon/mcp"
 )
 

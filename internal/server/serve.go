@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/version"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/version"
 )
 
 // Welcome returns what serve prints: where the server is, how to sign in and how

@@ -4,9 +4,9 @@ import (
 	"encoding/json/jsontext"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/text"
 )
 
 // referenceLine is a line of the reference memory server's memory.jsonl.

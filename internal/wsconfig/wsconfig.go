@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/keys"
-	"github.com/colophon-mcp/colophon/internal/label"
-	"github.com/colophon-mcp/colophon/internal/store"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 const (

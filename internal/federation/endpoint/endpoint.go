@@ -14,10 +14,10 @@ import (
 
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/tracing"
 	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/tracing"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/federation"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )

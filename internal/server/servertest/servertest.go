@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/config"
-	"github.com/colophon-mcp/colophon/internal/keys"
+	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/server"
 	"github.com/colophon-mcp/colophon/internal/testenv"
 )

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 func TestNameKey(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
-	"github.com/colophon-mcp/colophon/internal/store"
-	"github.com/colophon-mcp/colophon/internal/store/storetest"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/base/store/storetest"
 )
 
 const addCount = `INSERT INTO throttles (id, attempts, purge_at) VALUES (?, ?, ?)`

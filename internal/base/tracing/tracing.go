@@ -16,7 +16,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	"go.opentelemetry.io/otel/trace/noop"
 
-	"github.com/colophon-mcp/colophon/internal/version"
+	"github.com/colophon-mcp/colophon/internal/base/version"
 )
 
 const service = "colophon"

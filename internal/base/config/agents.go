@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 // Agents is how agents' signatures are verified and who may write.

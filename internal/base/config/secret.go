@@ -4,7 +4,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 // Secret is a setting that printing or logging does not show.

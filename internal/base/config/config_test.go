@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/colophon-mcp/colophon/internal/config"
+	"github.com/colophon-mcp/colophon/internal/base/config"
 )
 
 // load takes flags and variables in one list.

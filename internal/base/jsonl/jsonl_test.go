@@ -8,7 +8,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"github.com/colophon-mcp/colophon/internal/jsonl"
+	"github.com/colophon-mcp/colophon/internal/base/jsonl"
 )
 
 func readAll(t *testing.T, in string, opts jsonl.Options) (records []jsonl.Record) {

@@ -6,7 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/json/v2"
 
-	"github.com/colophon-mcp/colophon/internal/fault"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // DefaultSize is the number of rows in a page when the caller names no limit.

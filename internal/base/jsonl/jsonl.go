@@ -18,7 +18,7 @@ import (
 	"iter"
 	"unicode/utf8"
 
-	"github.com/colophon-mcp/colophon/internal/text"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 // DefaultMaxLine is the longest line, in bytes, unless [Options] says otherwise.
