@@ -6,9 +6,9 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/connection"
 )
 
 // codeProposal checks an authorization request (RFC 6749, section 4.1.1). If it

@@ -3,8 +3,8 @@ package oauth
 import (
 	"net/http"
 
+	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
-	"github.com/colophon-mcp/colophon/internal/connection"
 	"github.com/colophon-mcp/colophon/internal/gate"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/colophon-mcp/colophon/internal/connection"
+	"github.com/colophon-mcp/colophon/internal/access/connection"
 )
 
 // revoke is RFC 7009. Either of a connection's tokens ends all of it.

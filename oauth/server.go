@@ -12,15 +12,15 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/connection"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/upstream"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/connection"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/upstream"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

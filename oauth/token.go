@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/connection"
+	"github.com/colophon-mcp/colophon/internal/access/connection"
 )
 
 // grantTypes are those of registered clients. The connection flow has its own.

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/upstream"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/upstream"
 )
 
 var attempts = browser.Slot[upstream.Attempt]{Name: "upstream", Life: upstream.AttemptLife}

@@ -10,12 +10,12 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/replay"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/replay"
 )
 
 // call is one run of an operation.

@@ -2,8 +2,8 @@ package tools
 
 import (
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/audit"
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 // Caller is who makes a call, as its transport has established.

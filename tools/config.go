@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/audit"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/wsconfig"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 )
 
 type configPlace struct {

@@ -3,8 +3,8 @@ package tools
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/connection"
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/connection"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 type connectionList struct {

@@ -2,7 +2,7 @@ package tools
 
 import (
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 func (r *Registry) declareDocuments() {

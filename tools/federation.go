@@ -3,9 +3,9 @@ package tools
 import (
 	"context"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/federation"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 func (r *Registry) declareFederation() {

@@ -3,7 +3,7 @@ package tools
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 type oneLibrary struct {

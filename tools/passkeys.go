@@ -3,8 +3,8 @@ package tools
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/passkey"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/passkey"
 )
 
 func (r *Registry) declarePasskeys() {

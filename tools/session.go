@@ -5,9 +5,9 @@ import (
 	"errors"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/version"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // session is the preflight: how the server sees a request, and whether it could write.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // stamp asks the policy of a library's workspace for leave to write the paths.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 type oneUser struct {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 type workspaceRecord struct {

@@ -1,12 +1,12 @@
 package web
 
 import (
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/passkey"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/passkey"
 )
 
 var (

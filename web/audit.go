@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 var auditView = newView("audit")

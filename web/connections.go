@@ -1,6 +1,6 @@
 package web
 
-import "github.com/colophon-mcp/colophon/internal/connection"
+import "github.com/colophon-mcp/colophon/internal/access/connection"
 
 const connectionsPath = "/connections/"
 

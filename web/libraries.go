@@ -3,8 +3,8 @@ package web
 import (
 	"slices"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/audit"
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/browser"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )

@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/wsconfig"
 )
 
 // recentDays is how far back a writer counts as recent.

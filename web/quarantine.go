@@ -3,7 +3,7 @@ package web
 import (
 	"cmp"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

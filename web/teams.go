@@ -3,7 +3,7 @@ package web
 import (
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 var (

@@ -3,9 +3,9 @@ package web
 import (
 	"slices"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
 	"github.com/colophon-mcp/colophon/internal/federation"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 const tokensPath = "/profile/tokens/"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 const usersPath = "/admin/users/"

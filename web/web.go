@@ -15,10 +15,10 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/passkey"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/passkey"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

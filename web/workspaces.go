@@ -1,6 +1,6 @@
 package web
 
-import "github.com/colophon-mcp/colophon/internal/iam"
+import "github.com/colophon-mcp/colophon/internal/access/iam"
 
 const workspacesPath = "/admin/workspaces/"
 

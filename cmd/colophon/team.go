@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/operator"
 	"github.com/colophon-mcp/colophon/internal/teamsync"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/login"
 	"github.com/colophon-mcp/colophon/internal/operator"
 )

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/operator"
-	"github.com/colophon-mcp/colophon/internal/wsconfig"
 )
 
 func init() { register("workspace", workspaceConfig, workspacePolicy) }

@@ -8,11 +8,11 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // Changes is what to change about an agent. What is left out stays.

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // Standing is what a user has decided about the signer of one request. A signer

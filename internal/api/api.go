@@ -8,9 +8,9 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/metrics"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/wsconfig"
 )
 
 // API is the REST routes and the socket.

@@ -11,9 +11,9 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 const (

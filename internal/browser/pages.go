@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 // Pages shows pages for the authorization server. Each method writes the whole

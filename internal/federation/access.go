@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

@@ -13,11 +13,11 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // Verb is the kind of an audited request.

@@ -10,11 +10,11 @@ import (
 	"time"
 	"uuid"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 const (

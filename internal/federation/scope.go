@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 func TestAScopeReadsAlikeInJSONAndYAML(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

@@ -10,10 +10,10 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/replay"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/replay"
 )
 
 // The ledger's own tables of rows.

@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // Options configures a Service.

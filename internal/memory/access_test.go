@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 	"github.com/colophon-mcp/colophon/tools"
 )

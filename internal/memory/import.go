@@ -8,11 +8,11 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // ImportInput is the input of import-records.

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 const (

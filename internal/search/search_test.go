@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
 	"github.com/colophon-mcp/colophon/internal/search"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 )

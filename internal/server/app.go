@@ -13,15 +13,15 @@ import (
 	"os"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/audit"
+	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/upstream"
+	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/metrics"
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/iam"
-	"github.com/colophon-mcp/colophon/internal/upstream"
-	"github.com/colophon-mcp/colophon/internal/wsconfig"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/connection"
+	"github.com/colophon-mcp/colophon/internal/access/upstream"
 	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/connection"
-	"github.com/colophon-mcp/colophon/internal/upstream"
 	"github.com/colophon-mcp/colophon/oauth"
 )
 

@@ -3,7 +3,7 @@ package server
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/passkey"
+	"github.com/colophon-mcp/colophon/internal/access/passkey"
 	"github.com/colophon-mcp/colophon/web"
 )
 

@@ -12,7 +12,7 @@ import (
 	"encoding/json/v2"
 	"io"
 
-	"github.com/colophon-mcp/colophon/internal/iam"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/memory"
 	"github.com/colophon-mcp/colophon/internal/operator"
 )

@@ -9,8 +9,8 @@ import (
 	"fmt"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/iam"
 )
 
 // PolicyKey is where a workspace keeps its attribution policy.
