@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/agents"
+	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
 const agentsPath = "/agents/"

@@ -3,8 +3,8 @@ package web
 import (
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
 var connectView = newView("connect")

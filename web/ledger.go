@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 var ledgerView = newView("ledger")

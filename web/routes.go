@@ -1,8 +1,8 @@
 package web
 
 import (
-	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
 // forms are what a page can post, by their paths below the page's own.

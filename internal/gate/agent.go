@@ -3,8 +3,8 @@ package gate
 import (
 	"context"
 
-	"github.com/colophon-mcp/colophon/internal/agents"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
 // Agents is what a user has decided about the agents that sign for them.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/memory/search"
 )
 
 // Mismatch is a derived row that does not follow from the ledger.

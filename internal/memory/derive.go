@@ -12,7 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/memory/search"
 )
 
 const stateColumn keys.Column = "snapshots.state_content"

@@ -21,8 +21,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/chunk"
-	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/chunk"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 const (

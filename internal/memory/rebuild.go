@@ -6,7 +6,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/memory/search"
 )
 
 // A subject is a kind of thing that is derived from ledger rows and can be searched for: an entity, or a document.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 // Gives checks that the rows of a ledger entry are those that the batch writes, and no others.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/memory/search"
 )
 
 // Kind is what an observation does to its entity.

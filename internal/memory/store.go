@@ -8,7 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 // EntityInput is an entity as store takes it: entity_type or entity_id, beside its fields.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/colophon-mcp/colophon/internal/chunk"
+	"github.com/colophon-mcp/colophon/internal/memory/chunk"
 )
 
 func outline(doc chunk.Document) (lines []string) {

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/chunk"
+	"github.com/colophon-mcp/colophon/internal/memory/chunk"
 )
 
 func TestRead(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/search"
+	"github.com/colophon-mcp/colophon/internal/memory/search"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 )
 
