@@ -3,7 +3,7 @@ package web
 import (
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 	"github.com/colophon-mcp/colophon/internal/federation"
 )
 

@@ -6,11 +6,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/agentkey"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/agentkey"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
-	"github.com/colophon-mcp/colophon/internal/userfile"
 )
 
 func init() {

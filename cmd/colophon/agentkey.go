@@ -4,9 +4,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/agentkey"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/agentkey"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 func init() { register("agent", agentKeyCreate, agentKeyList, agentKeyToken, agentKeyPublish) }

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/login"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 	"github.com/colophon-mcp/colophon/internal/gate"
-	"github.com/colophon-mcp/colophon/internal/login"
-	"github.com/colophon-mcp/colophon/internal/userfile"
 )
 
 func init() { register("auth", authLogin, authLogout, authSession, authList) }

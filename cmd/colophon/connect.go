@@ -8,12 +8,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/agentkey"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/login"
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/agentkey"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/login"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 func init() { register("", connectCommand) }

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/doctor"
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/client/doctor"
+	"github.com/colophon-mcp/colophon/internal/client/login"
 )
 
 func init() { register("", doctorCommand) }

@@ -16,8 +16,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
-	"github.com/colophon-mcp/colophon/internal/operator"
 	"github.com/colophon-mcp/colophon/internal/server"
 	"github.com/colophon-mcp/colophon/tools"
 )

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/client/login"
 	"github.com/colophon-mcp/colophon/mcp"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/operator"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/server"
 )
 

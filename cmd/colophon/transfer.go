@@ -12,8 +12,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/operator"
-	"github.com/colophon-mcp/colophon/internal/transfer"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/transfer"
 )
 
 func init() { register("", exportCommand, importCommand) }

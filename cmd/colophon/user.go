@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/login"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/login"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
 func init() {

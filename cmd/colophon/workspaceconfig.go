@@ -13,7 +13,7 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
 func init() { register("workspace", workspaceConfig, workspacePolicy) }

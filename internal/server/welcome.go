@@ -7,7 +7,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/version"
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 )
 
 // Welcome returns what serve prints: where the server is, how to sign in and how

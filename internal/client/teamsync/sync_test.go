@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/teamsync"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/teamsync"
 )
 
 const crewID = "7d5a0b0e-3f0c-4b53-9a39-5d1f6c2e8a41"

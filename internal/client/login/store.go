@@ -16,7 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 // Store is the file of logins in a configuration folder.

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/client/login"
 )
 
 const clientName = "colophon-doctor"

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/client/login"
 )
 
 func (e *exam) preflight(ctx context.Context) Finding {

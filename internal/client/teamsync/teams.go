@@ -8,7 +8,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
 // Request is the input of the operations on one team.

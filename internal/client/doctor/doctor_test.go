@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/doctor"
-	"github.com/colophon-mcp/colophon/internal/login"
+	"github.com/colophon-mcp/colophon/internal/client/doctor"
+	"github.com/colophon-mcp/colophon/internal/client/login"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 	"github.com/colophon-mcp/colophon/internal/testenv"
 )

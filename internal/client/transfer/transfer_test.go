@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/transfer"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
-	"github.com/colophon-mcp/colophon/internal/transfer"
 )
 
 type M = servertest.M

@@ -18,7 +18,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 )
 
 const example = "teams:\n  - name: Research agents\n    workspaces: [research]"

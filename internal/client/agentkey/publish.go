@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 // Publish writes the public files of the agent's provider below dir, the root

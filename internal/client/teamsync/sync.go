@@ -9,8 +9,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/clientconfig"
-	"github.com/colophon-mcp/colophon/internal/operator"
+	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
 // Options says how to sync.

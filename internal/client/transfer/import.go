@@ -14,8 +14,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/jsonl"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/operator"
 )
 
 const (

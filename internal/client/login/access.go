@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/agentkey"
 	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/client/agentkey"
 )
 
 // Choice is what the user's flags say. The environment fills in what they leave empty.

@@ -13,8 +13,8 @@ import (
 	"io"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/operator"
 )
 
 // The lines that are not records: an export's first and last, and one before each library's records.

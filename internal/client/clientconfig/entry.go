@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 // Options says which server to reach, and how. With only URL set, the client

@@ -22,7 +22,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/userfile"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 // selfIssuer is what an agent with no provider claims.
