@@ -13,7 +13,7 @@ import (
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // message is a JSON-RPC message, with the parts that mcp-go should not read taken out.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 // codeProposal checks an authorization request (RFC 6749, section 4.1.1). If it

@@ -10,7 +10,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 const (

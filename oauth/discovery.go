@@ -3,7 +3,7 @@ package oauth
 import (
 	"net/http"
 
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // resourceMetadata is RFC 9728. The resource must be the URL that the document's own was made from.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // registration is the reply of RFC 7591, section 3.2.1. Some clients reject a null or empty value in it.

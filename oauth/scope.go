@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // asksOnlyToRead drops unknown scopes. With none left, a client asks for both: few can step up later.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/net/idna"
 
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 var (

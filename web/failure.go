@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 // explain gives the status and the notice for an error, which may be nil.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/audit"
-	"github.com/colophon-mcp/colophon/internal/browser"
 	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 var overviewView = newView("overview")

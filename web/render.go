@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 // A view is one file of templates/pages, with the layouts and partials. It is

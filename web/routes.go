@@ -1,7 +1,7 @@
 package web
 
 import (
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 

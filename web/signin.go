@@ -6,8 +6,8 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/tools"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/login"
 	"github.com/colophon-mcp/colophon/internal/client/userfile"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 func init() { register("auth", authLogin, authLogout, authSession, authList) }

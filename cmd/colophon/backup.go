@@ -8,7 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/upkeep"
+	"github.com/colophon-mcp/colophon/internal/server/upkeep"
 )
 
 func init() { register("", backupCommand, restoreCommand, migrateCommand) }

@@ -9,7 +9,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/server"
-	"github.com/colophon-mcp/colophon/internal/upkeep"
+	"github.com/colophon-mcp/colophon/internal/server/upkeep"
 )
 
 func init() { register("key", mnemonicCommand, derivedTokenCommand, encryptCommand, rotateRootCommand) }

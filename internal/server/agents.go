@@ -7,9 +7,9 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/gate"
 	"github.com/colophon-mcp/colophon/internal/memory"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 	"github.com/colophon-mcp/colophon/tools"
 )

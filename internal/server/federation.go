@@ -11,7 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/tracing"
 	"github.com/colophon-mcp/colophon/internal/federation"
-	"github.com/colophon-mcp/colophon/internal/federation/endpoint"
+	"github.com/colophon-mcp/colophon/internal/transport/endpoint"
 )
 
 func (a *App) openFederation(context.Context) error {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/certs"
+	"github.com/colophon-mcp/colophon/internal/server/certs"
 )
 
 // secure puts TLS on the listener, if the settings ask for it.

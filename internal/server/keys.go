@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/colophon-mcp/colophon/internal/upkeep"
+	"github.com/colophon-mcp/colophon/internal/server/upkeep"
 )
 
 // openKeys loads the root key, and refuses one that is not this database's.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/access/upstream"
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 	"github.com/colophon-mcp/colophon/oauth"
 )
 

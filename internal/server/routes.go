@@ -6,11 +6,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/api"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
-	"github.com/colophon-mcp/colophon/internal/browser"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/api"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/mcp"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/browser"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 func newJar(t *testing.T, publicURL string, now func() time.Time) *browser.Jar {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/metrics"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // API is the REST routes and the socket.

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/version"
-	"github.com/colophon-mcp/colophon/internal/gate"
+	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/tools"
 )
 
