@@ -1,15 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/client/agentkey"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/client/userfile"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
@@ -29,8 +27,13 @@ func agentName(a agents.Agent) string {
 }
 
 func agentStanding(a agents.Agent) string {
-	return string(a.State) + pickWord(a.Hardware, ", pinned as hardware", pickWord(a.Pinned, ", pinned", "")) +
-		pickWord(a.Grant != nil, ", limited", "") + pickWord(len(a.Credentials) > 0, ", bound", "")
+	words := string(a.State)
+	if a.Hardware {
+		words += ", pinned as hardware"
+	} else if a.Pinned {
+		words += ", pinned"
+	}
+	return words + pickWord(a.Grant != nil, ", limited", "") + pickWord(len(a.Credentials) > 0, ", bound", "")
 }
 
 func grantInWords(g *agents.Grant) string {
@@ -111,39 +114,18 @@ func agentPin(c *cli) *cobra.Command {
 	f.StringVar(&in.Label, "label", "", "your `name` for it")
 	f.BoolVar(&in.Hardware, "hardware", false, "vouch that its key is held in hardware")
 	return c.adminVerb(cmd, func(r adminRun) error {
-		if (len(r.args) == 0) == (in.Thumbprint+in.Issuer+in.Subject == "") {
+		byArgument, byFlags := len(r.args) == 1, anyGiven(cmd, "thumbprint", "issuer", "subject")
+		if byArgument == byFlags {
 			return fault.Invalid("give one of AGENT, --thumbprint, or --issuer with --subject")
 		}
-		if len(r.args) == 1 {
+		if byArgument {
 			err := r.updateAgent(agents.Changes{Pinned: new(true), Hardware: ifChanged(cmd, "hardware", &in.Hardware), Label: ifChanged(cmd, "label", &in.Label)})
-			if !fault.Is(err, fault.NotFound) || !nameUnseen(r.args[0], &in) {
+			if !fault.Is(err, fault.NotFound) || !admin.NameUnseenAgent(r.args[0], &in) {
 				return err
 			}
 		}
 		return showCall(r, "register-agent", in, r.showAgent)
 	})
-}
-
-// nameUnseen fills in an agent that the server does not know by ref, if that is a thumbprint or a key on this machine.
-func nameUnseen(ref string, in *agents.RegisterInput) bool {
-	if agents.IsThumbprint(ref) {
-		in.Thumbprint = ref
-		return true
-	}
-	dir, err := userfile.Dir()
-	if err != nil {
-		return false
-	}
-	key, err := agentkey.Store{Dir: dir}.Load(ref)
-	if err != nil {
-		return false
-	}
-	if in.Label = cmp.Or(in.Label, key.Name); key.Provider == nil || in.Hardware {
-		in.Thumbprint = key.Key.Thumbprint()
-	} else {
-		in.Issuer, in.Subject = key.Issuer, key.Subject
-	}
-	return true
 }
 
 func agentUnpin(c *cli) *cobra.Command {
@@ -202,13 +184,14 @@ func agentGrant(c *cli) *cobra.Command {
 	remove := f.Bool("remove", false, "lift every limit")
 	return c.adminVerb(cmd, func(r adminRun) error {
 		in := agents.GrantInput{Ref: agents.Ref{Agent: r.args[0]}, Remove: *remove}
-		switch err := needsAFlag(cmd, "library", "type", "operation", "read-only"); {
-		case err == nil && *remove:
+		noLimits := needsAFlag(cmd, "library", "type", "operation", "read-only")
+		switch {
+		case noLimits != nil && !*remove:
+			return noLimits
+		case noLimits == nil && *remove:
 			return fault.Invalid("give limits or --remove, not both")
-		case err == nil:
-			in.Grant = &grant
 		case !*remove:
-			return err
+			in.Grant = &grant
 		}
 		return showCall(r, "set-agent-grant", in, r.showAgent)
 	})

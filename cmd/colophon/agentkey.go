@@ -6,39 +6,18 @@ import (
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/agentkey"
-	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 func init() { register("agent", agentKeyCreate, agentKeyList, agentKeyToken, agentKeyPublish) }
 
-// localAgent is the public side of a key on this machine.
-type localAgent struct {
-	Name       string   `json:"name"`
-	Thumbprint string   `json:"thumbprint"`
-	Algorithm  string   `json:"algorithm"`
-	Issuer     string   `json:"iss"`
-	Subject    string   `json:"sub"`
-	SelfSigned bool     `json:"self_signed"`
-	File       string   `json:"file"`
-	Token      string   `json:"token,omitzero"`
-	Published  []string `json:"published,omitzero"`
-}
-
-func describeLocalAgent(a *agentkey.Agent) localAgent {
-	return localAgent{
-		Name: a.Name, Thumbprint: a.Key.Thumbprint(), Algorithm: a.Key.Algorithm(),
-		Issuer: a.Issuer, Subject: a.Subject, SelfSigned: a.Provider == nil, File: a.File,
-	}
-}
-
 // onAgentKeys makes cmd a command that works on this machine's agent keys.
 func onAgentKeys(cmd *cobra.Command, run func(keys agentkey.Store, args []string) error) *cobra.Command {
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		dir, err := userfile.Dir()
+		keys, err := agentkey.UserStore()
 		if err != nil {
 			return err
 		}
-		return run(agentkey.Store{Dir: dir}, args)
+		return run(keys, args)
 	}
 	return cmd
 }
@@ -58,7 +37,7 @@ func agentKeyCreate(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		out := describeLocalAgent(agent)
+		out := agent.Describe()
 		if out.Token, err = agent.Token(cmd.Context()); err != nil {
 			return err
 		}
@@ -79,7 +58,7 @@ func agentKeyCreate(c *cli) *cobra.Command {
 	})
 }
 
-func (c *cli) showPublished(a localAgent) {
+func (c *cli) showPublished(a agentkey.Description) {
 	for _, file := range a.Published {
 		c.say("Wrote %s", file)
 	}
@@ -92,12 +71,12 @@ func agentKeyList(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var all []localAgent
+		var all []agentkey.Description
 		for _, agent := range agents {
-			all = append(all, describeLocalAgent(agent))
+			all = append(all, agent.Describe())
 		}
-		return c.show(map[string][]localAgent{"agents": all}, func() {
-			showRows(c, "NAME,THUMBPRINT,ALGORITHM,ISSUER,FILE", all, func(a localAgent) []string {
+		return c.show(map[string][]agentkey.Description{"agents": all}, func() {
+			showRows(c, "NAME,THUMBPRINT,ALGORITHM,ISSUER,FILE", all, func(a agentkey.Description) []string {
 				return []string{a.Name, a.Thumbprint, a.Algorithm, pickWord(a.SelfSigned, "", a.Issuer), a.File}
 			})
 			if len(all) == 0 {
@@ -114,7 +93,7 @@ func agentKeyToken(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		out := describeLocalAgent(agent)
+		out := agent.Describe()
 		if out.Token, err = agent.Token(cmd.Context()); err != nil {
 			return err
 		}
@@ -132,7 +111,7 @@ func agentKeyPublish(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		out := describeLocalAgent(agent)
+		out := agent.Describe()
 		if out.Published, err = agent.Publish(args[1]); err != nil {
 			return err
 		}

@@ -8,8 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/audit"
-	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
@@ -43,14 +42,11 @@ func auditList(c *cli) *cobra.Command {
 		if err := cmp.Or(sinceErr, untilErr); err != nil {
 			return err
 		}
-		if in.UserID != "" {
-			// A deleted user is still in the trail, under their id.
-			found, err := operator.Call[userReply](r.ctx, r.op, "get-user", iam.UserRef{UserID: in.UserID})
-			if err != nil && !fault.Is(err, fault.NotFound) {
-				return err
-			}
-			in.UserID = cmp.Or(found.User.ID, in.UserID)
+		user, err := admin.AuditedUserID(r.ctx, r.op, in.UserID)
+		if err != nil {
+			return err
 		}
+		in.UserID = user
 		return showCall(r, pickWord(*mine, "list-my-audit-events", "list-audit-events"), in, func(out audit.Page) {
 			showRows(c, "TIME,USER,AGENT,OPERATION,TARGET,OUTCOME,REASON,COUNT", out.Events, func(e audit.Entry) []string {
 				agent := cmp.Or(e.Agent, e.ClientName, e.Transport)

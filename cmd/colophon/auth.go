@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,20 +32,17 @@ func (c *cli) accessFlags(cmd *cobra.Command, withAgent bool) *login.Choice {
 	return choice
 }
 
-func (c *cli) chooseAccess(ctx context.Context, choice *login.Choice) (a login.Access, err error) {
-	if choice.Dir, err = userfile.Dir(); err != nil {
-		return a, err
-	}
-	a, err = login.Choose(ctx, *choice)
-	c.warnOf(a.Warnings...)
-	return a, err
-}
-
 // accessVerb makes cmd a command that reaches a server as a client does.
 func (c *cli) accessVerb(cmd *cobra.Command, choice *login.Choice, run func(context.Context, login.Access) error) *cobra.Command {
 	cmd.Flags().StringVar(&choice.URL, "url", "", urlUsage)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		a, err := c.chooseAccess(cmd.Context(), choice)
+		dir, err := userfile.Dir()
+		if err != nil {
+			return err
+		}
+		choice.Dir = dir
+		a, err := login.Choose(cmd.Context(), *choice)
+		c.warnOf(a.Warnings...)
 		if err != nil {
 			return err
 		}
@@ -102,16 +97,7 @@ func authLogout(c *cli) *cobra.Command {
 	choice.NoToken = true
 	forget := cmd.Flags().Bool("forget", false, "remove it even if the server cannot be told")
 	return c.accessVerb(cmd, choice, func(ctx context.Context, a login.Access) error {
-		ended, err := a.SignOut(ctx)
-		switch {
-		case errors.Is(err, login.ErrSignedOut):
-			return fault.New(fault.NotFound, "there is no such login to %s", a.Server).WithHint("colophon auth list shows the logins on this machine.")
-		case err != nil && *forget:
-			c.warnOf(err.Error() + "; revoke the connection " + ended.ConnectionID + " in the console")
-			err = a.Forget()
-		case err != nil:
-			err = fmt.Errorf("%w; try again, or add --forget if the server is gone for good", err)
-		}
+		ended, err := a.LogOut(ctx, *forget, c.warnOf)
 		if err != nil {
 			return err
 		}

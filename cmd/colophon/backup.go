@@ -17,7 +17,7 @@ func init() { register("", backupCommand, restoreCommand, migrateCommand) }
 func (c *cli) onStorage(cmd *cobra.Command, run func(ctx context.Context, s config.Storage, args []string) error) *cobra.Command {
 	local := c.onFolder(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cfg, err := local.config()
+		cfg, err := local.Config()
 		if err != nil {
 			return err
 		}

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"net/http"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -22,19 +20,13 @@ func doctorCommand(c *cli) *cobra.Command {
 		if len(args) > 0 {
 			choice.URL = args[0]
 		}
-		// The token is for the server that COLOPHON_URL names.
-		usual, _ := login.ParseServer(c.env.Get("url"))
-		asked, _ := login.ParseServer(choice.URL)
-		choice.NoToken = usual != "" && asked != "" && asked != usual
+		choice.NoToken = choice.NamesAnotherServer()
 	}
 	return c.accessVerb(cmd, choice, func(ctx context.Context, a login.Access) error {
-		options := doctor.Options{Server: a.Server, Transport: http.DefaultTransport, Now: time.Now}
-		if has, err := a.HasCredential(ctx); err != nil {
+		report, err := doctor.ExamineAs(ctx, a)
+		if err != nil {
 			return err
-		} else if has {
-			options.User = a.Transport()
 		}
-		report := doctor.Examine(ctx, options)
 		if err := c.show(report, func() { c.showReport(report) }); err != nil || report.Healthy {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/terminal"
 	"github.com/colophon-mcp/colophon/internal/federation"
 )
 
@@ -43,14 +44,12 @@ func grantCreate(c *cli) *cobra.Command {
 		if f.Changed("rate-limit") && in.RateLimit < 1 {
 			return fault.Invalid("--rate-limit must be 1 or more")
 		}
-		content, err := c.readInput(r.ctx, *file)
+		content, err := c.input().ReadText(r.ctx, *file)
 		if err != nil {
 			return err
 		}
 		if in.Scope, err = federation.ParseScope(content); err != nil {
-			failure := *fault.From(err)
-			failure.Message = pickWord(*file == "-", "stdin", *file) + ": " + failure.Message
-			return &failure
+			return terminal.InFile(terminal.Name(*file), err)
 		}
 		return showCall(r, "create-federation-grant", in, r.showInvitation)
 	})
@@ -127,8 +126,9 @@ func peerAdd(c *cli) *cobra.Command {
 	cmd.Flags().StringVar(&in.User, "user", "", "on a data folder, `name` or id of the user whom the peer is for (default: you)")
 	cmd.Flags().StringVar(&in.Notes, "notes", "", "`text` to remember it by")
 	return c.adminVerb(cmd, func(r adminRun) (err error) {
-		if in.URL = r.args[0]; in.URL == "-" {
-			if in.URL, err = c.readInput(r.ctx, "-"); err != nil {
+		in.URL = r.args[0]
+		if in.URL == "-" {
+			if in.URL, err = c.input().ReadText(r.ctx, "-"); err != nil {
 				return err
 			}
 		}
@@ -179,12 +179,14 @@ func federationStatus(c *cli) *cobra.Command {
 			if out.URL != "" {
 				c.say("CA SHA-256: %s", out.CAFingerprint)
 			}
-			if c.say("\nGrants: %d", len(out.Grants)); len(out.Grants) > 0 {
+			c.say("\nGrants: %d", len(out.Grants))
+			if len(out.Grants) > 0 {
 				showRows(c, "ID,USER,PEER,STATUS,CERT EXPIRES,LAST SUCCESS,LAST FAILURE", out.Grants, func(g federation.Grant) []string {
 					return []string{g.ID, g.Username, g.Peer, string(g.Status), when(g.CertExpires), when(g.LastSuccess), when(g.LastFailure)}
 				})
 			}
-			if c.say("\nPeers: %d", len(out.Peers)); len(out.Peers) > 0 {
+			c.say("\nPeers: %d", len(out.Peers))
+			if len(out.Peers) > 0 {
 				showRows(c, "HOST,STATUS,CERT EXPIRES,LAST SUCCESS,LAST FAILURE,CRL", out.Peers, func(p federation.PeerHealth) []string {
 					failure := strings.TrimSpace(when(p.LastFailure) + " " + p.FailureReason)
 					return []string{p.Host, string(p.Status), when(p.CertExpires), when(p.LastSuccess), failure, p.CRL + pickWord(p.CRLMismatch, " (MISMATCH)", "")}

@@ -3,11 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json/v2"
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -16,10 +12,10 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/server"
-	"github.com/colophon-mcp/colophon/tools"
 )
 
 func init() { register("ledger", ledgerVerify, ledgerCheckpoint, ledgerExport, ledgerKey) }
@@ -72,11 +68,10 @@ func (c *cli) showCheckpoints(out ledger.Checkpoints, err error) error {
 func (c *cli) onWholeLedger(cmd *cobra.Command, whole func(context.Context, *ledger.Service) error, scoped func(adminRun) error) *cobra.Command {
 	asUser := c.adminVerb(cmd, scoped).RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		given := func(names ...string) bool { return slices.ContainsFunc(names, cmd.Flags().Changed) }
-		if given("url", "api-key", "as", "library") || c.env.Get("url") != "" && !given("data", "database-url") {
+		if !c.targetOf(cmd).WholeFolder() || anyGiven(cmd, "library") {
 			return asUser(cmd, args)
 		}
-		return folder{c}.with(cmd.Context(), func(app *server.App) error { return whole(cmd.Context(), app.Ledger) })
+		return c.folder().With(cmd.Context(), func(app *server.App) error { return whole(cmd.Context(), app.Ledger) })
 	}
 	return cmd
 }
@@ -96,17 +91,9 @@ func ledgerVerify(c *cli) *cobra.Command {
 	}, func(r adminRun) error {
 		return c.showVerdicts(operator.Call[ledger.Report](r.ctx, r.op, "verify-ledger", in))
 	}).RunE
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		for _, file := range *files {
-			content, err := c.readInput(cmd.Context(), file)
-			if err != nil {
-				return err
-			}
-			saved, err := ledger.ParseCheckpoints(content)
-			if err != nil {
-				return inFile(file, err)
-			}
-			in.Checkpoints = append(in.Checkpoints, saved...)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if in.Checkpoints, err = admin.ReadCheckpoints(cmd.Context(), c.input(), *files); err != nil {
+			return err
 		}
 		switch {
 		case len(args) == 0 && *key == "":
@@ -115,42 +102,12 @@ func ledgerVerify(c *cli) *cobra.Command {
 			return fault.Invalid("--public-key is for a bundle: name its file")
 		case *key == "":
 			return fault.Invalid("a bundle cannot vouch for itself: give the server's key with --public-key").WithHint("colophon ledger key prints it.")
-		case slices.ContainsFunc([]string{"data", "database-url", "url", "as", "library"}, cmd.Flags().Changed):
+		case anyGiven(cmd, "data", "database-url", "url", "as", "library"):
 			return fault.Invalid("a bundle is checked whole and offline: leave out --data, --url, --as and --library")
 		}
-		return c.showVerdicts(c.verifyBundle(cmd.Context(), args[0], *key, in.Checkpoints))
+		return c.showVerdicts(admin.VerifyBundle(cmd.Context(), c.input(), args[0], *key, in.Checkpoints))
 	}
 	return cmd
-}
-
-func inFile(name string, err error) error {
-	if failure, ok := errors.AsType[*fault.Error](err); ok {
-		placed := *failure
-		placed.Message = name + ": " + failure.Message
-		return &placed
-	}
-	return err
-}
-
-func (c *cli) verifyBundle(ctx context.Context, path, key string, saved []ledger.Checkpoint) (report ledger.Report, err error) {
-	if _, missing := os.Stat(key); missing == nil {
-		if key, err = c.readInput(ctx, key); err != nil {
-			return report, err
-		}
-	}
-	trusted, err := ledger.ParsePublicKey(key)
-	if err != nil {
-		return report, inFile("--public-key", err)
-	}
-	in := c.stdin
-	if path != "-" {
-		if in, err = os.Open(path); err != nil {
-			return report, fault.Invalid("%s", err)
-		}
-		defer func() { _ = in.Close() }()
-	}
-	report, err = ledger.VerifyBundle(ctx, in, trusted, saved, tools.MatchSigned)
-	return report, inFile(path, err)
 }
 
 func (c *cli) showVerdicts(report ledger.Report, err error) error {
@@ -180,11 +137,15 @@ func decimal(n int64) string { return strconv.FormatInt(n, 10) }
 
 func signedInWords(v ledger.Verdict) string {
 	var parts []string
-	for i, n := range []int64{v.Proved, v.RequestOnly, v.EvidenceErased, v.EvidenceWithheld} {
+	count := func(n int64, what string) {
 		if n > 0 {
-			parts = append(parts, decimal(n)+" "+[]string{"proved", "request only", "erased", "withheld"}[i])
+			parts = append(parts, decimal(n)+" "+what)
 		}
 	}
+	count(v.Proved, "proved")
+	count(v.RequestOnly, "request only")
+	count(v.EvidenceErased, "erased")
+	count(v.EvidenceWithheld, "withheld")
 	return strings.Join(parts, ", ")
 }
 
@@ -195,25 +156,8 @@ func ledgerExport(c *cli) *cobra.Command {
 	var in iam.Target
 	libraryOption(cmd, &in)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		overview, err := operator.Call[ledger.Overview](r.ctx, r.op, "get-ledger", in)
-		if err != nil {
-			return err
-		}
-		out := struct {
-			File      string           `json:"file"`
-			Entries   int              `json:"entries"`
-			PublicKey ledger.PublicKey `json:"public_key"`
-		}{File: r.args[0], PublicKey: overview.PublicKey}
-		write := func(to io.Writer) (err error) {
-			out.Entries, err = ledger.WriteBundle(to, overview, func(in ledger.ExportInput) (ledger.Exported, error) {
-				return operator.Call[ledger.Exported](r.ctx, r.op, "export-ledger", in)
-			})
-			return err
-		}
-		if out.File == "-" {
-			return write(c.stdout)
-		}
-		if err := writeNew(out.File, write); err != nil {
+		out, err := admin.ExportLedger(r.ctx, r.op, in, r.args[0], c.stdout)
+		if err != nil || out.File == "-" {
 			return err
 		}
 		return c.show(out, func() {

@@ -99,7 +99,8 @@ func libraryAddMember(c *cli) *cobra.Command {
 			iam.MemberRef
 			Role string `json:"role"`
 		}{r.member(), *role}, func(out membersReply) {
-			if c.showMembers(out); !cmd.Flags().Changed("role") {
+			c.showMembers(out)
+			if !cmd.Flags().Changed("role") {
 				r.next("To let them write too", "library add-member %s %s --role writer", r.args...)
 			}
 		})

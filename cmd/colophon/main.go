@@ -16,6 +16,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/text"
+	"github.com/colophon-mcp/colophon/internal/client/terminal"
 )
 
 func main() { os.Exit(run()) }
@@ -116,7 +117,8 @@ func (c *cli) report(err error) {
 		return
 	}
 	failure := *fault.From(err)
-	if failure.Message = err.Error(); failure.Code == fault.Internal {
+	failure.Message = err.Error()
+	if failure.Code == fault.Internal {
 		failure.Hint = ""
 	}
 	if c.json {
@@ -125,8 +127,8 @@ func (c *cli) report(err error) {
 			return
 		}
 	}
-	_, _ = fmt.Fprintln(c.stderr, "colophon:", printable(failure.Message))
+	_, _ = fmt.Fprintln(c.stderr, "colophon:", terminal.Printable(failure.Message))
 	if failure.Hint != "" {
-		_, _ = fmt.Fprintln(c.stderr, printable(failure.Hint))
+		_, _ = fmt.Fprintln(c.stderr, terminal.Printable(failure.Hint))
 	}
 }

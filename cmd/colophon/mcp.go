@@ -17,17 +17,11 @@ func mcpCommand(c *cli) *cobra.Command {
 	cmd.Long = cmd.Short + ". The client starts this command; colophon connect writes its config.\n\n" +
 		"Without a login, it opens the browser to get one.\n" + tokenHelp
 	return c.accessVerb(cmd, c.accessFlags(cmd, true), func(ctx context.Context, a login.Access) error {
-		options := mcp.BridgeOptions{URL: a.Server + "/mcp", Transport: a.Transport(), Logger: slog.New(slog.NewTextHandler(c.stderr, nil))}
-		if a.Token == "" {
-			options.SignIn = func(ctx context.Context, clientName string, show func(url, code string)) error {
-				_, err := a.SignIn(ctx, login.Request{ClientName: clientName}, func(p login.Prompt) {
-					show(p.URL, p.Code)
-					c.askToApprove(p, !p.Resumed)
-				})
-				return err
-			}
+		options := mcp.BridgeOptions{
+			URL: a.Server + "/mcp", Transport: a.Transport(), Logger: slog.New(slog.NewTextHandler(c.stderr, nil)),
+			SignIn: a.BridgeSignIn(func(p login.Prompt) { c.askToApprove(p, !p.Resumed) }),
 		}
-		if c.onTerminal() {
+		if c.input().Interactive() {
 			c.note("Waiting for MCP messages on stdin, for %s. To set up a client: colophon connect CLIENT --bridge", a.Server)
 		}
 		// A signal is how a client ends its server.

@@ -4,10 +4,9 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
-	"strings"
-	"text/tabwriter"
 	"time"
-	"unicode"
+
+	"github.com/colophon-mcp/colophon/internal/client/terminal"
 )
 
 // show prints a command's result: as JSON under --json, and otherwise through forPeople.
@@ -25,37 +24,16 @@ func (c *cli) show(result any, forPeople func()) error {
 
 // say prints a line of the result.
 func (c *cli) say(format string, args ...any) {
-	_, _ = fmt.Fprintln(c.stdout, printable(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(c.stdout, terminal.Printable(fmt.Sprintf(format, args...)))
 }
 
 // note prints a line for the person that is no part of the result, such as the next step.
 func (c *cli) note(format string, args ...any) {
-	_, _ = fmt.Fprintln(c.stderr, printable(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(c.stderr, terminal.Printable(fmt.Sprintf(format, args...)))
 }
 
 // table prints rows in columns. The first row is the heading.
-func (c *cli) table(rows [][]string) {
-	w := tabwriter.NewWriter(c.stdout, 0, 0, 2, ' ', 0)
-	oneLine := strings.NewReplacer("\n", " ", "\t", " ")
-	for _, row := range rows {
-		cells := make([]string, len(row))
-		for i, cell := range row {
-			cells[i] = printable(oneLine.Replace(cell))
-		}
-		_, _ = fmt.Fprintln(w, strings.Join(cells, "\t"))
-	}
-	_ = w.Flush()
-}
-
-// printable keeps users' text from steering the terminal.
-func printable(s string) string {
-	return strings.Map(func(r rune) rune {
-		if r != '\n' && r != '\t' && unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, s)
-}
+func (c *cli) table(rows [][]string) { terminal.Table(c.stdout, rows) }
 
 // when is a time for a table.
 func when(t time.Time) string {

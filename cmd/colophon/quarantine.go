@@ -2,16 +2,14 @@ package main
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory"
-	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
 func init() { register("agent", agentQuarantine, agentQuarantines) }
@@ -36,7 +34,7 @@ func agentQuarantine(c *cli) *cobra.Command {
 	undo := f.String("undo", "", "show again what the quarantine with this `id` hid")
 	return c.adminVerb(cmd, func(r adminRun) (err error) {
 		switch {
-		case *undo != "" && (len(r.args) > 0 || slices.ContainsFunc([]string{"since", "reason", "written-by", "preview"}, f.Changed)):
+		case *undo != "" && (len(r.args) > 0 || anyGiven(cmd, "since", "reason", "written-by", "preview")):
 			return fault.Invalid("--undo takes a quarantine's id, and no more than --library")
 		case *undo != "":
 			return showCall(r, "undo-quarantine", memory.QuarantineRef{QuarantineID: *undo, Target: in.Target}, func(q memory.Quarantine) {
@@ -49,7 +47,7 @@ func agentQuarantine(c *cli) *cobra.Command {
 		if in.Since, err = operator.Ago("since", *since, time.Now()); err != nil {
 			return err
 		}
-		if in.Writer, err = r.writerOf(r.args[0]); err != nil {
+		if in.Writer, err = admin.FindWriter(r.ctx, r.op, r.args[0]); err != nil {
 			return err
 		}
 		if *preview {
@@ -62,15 +60,6 @@ func agentQuarantine(c *cli) *cobra.Command {
 			r.next("To undo it", "agent quarantine --undo %s", q.QuarantineID)
 		})
 	})
-}
-
-// writerOf takes an agent of the registry, or a writer as memory's operations spell it.
-func (r adminRun) writerOf(ref string) (memory.Writer, error) {
-	if slices.ContainsFunc([]string{"agent:", "connection:", "client:", "wr_"}, func(prefix string) bool { return strings.HasPrefix(ref, prefix) }) {
-		return memory.Writer(ref), nil
-	}
-	agent, err := operator.Call[agents.Agent](r.ctx, r.op, "get-agent", agents.Ref{Agent: ref})
-	return memory.Writer(agent.Writer), err
 }
 
 func (c *cli) noteRebuilding(q memory.Quarantine) {
@@ -89,15 +78,9 @@ func (c *cli) showPreview(p memory.QuarantinePreview) {
 
 func agentQuarantines(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("quarantines", "List the quarantines, newest first"), func(r adminRun) error {
-		var all memory.Quarantines
-		for in := (memory.QuarantinesInput{}); ; {
-			part, err := operator.Call[memory.Quarantines](r.ctx, r.op, "list-quarantines", in)
-			if err != nil {
-				return err
-			}
-			if all.Quarantines, in.Cursor = append(all.Quarantines, part.Quarantines...), part.NextCursor; in.Cursor == "" {
-				break
-			}
+		all, err := admin.AllQuarantines(r.ctx, r.op)
+		if err != nil {
+			return err
 		}
 		return c.show(all, func() {
 			showRows(c, "ID,WRITER,MADE,UNDONE,WRITES,REASON", all.Quarantines, func(q memory.Quarantine) []string {

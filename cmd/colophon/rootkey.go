@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/server"
 	"github.com/colophon-mcp/colophon/internal/server/upkeep"
@@ -38,12 +37,11 @@ func derivedTokenCommand(c *cli) *cobra.Command {
 	}
 	local := c.onFolder(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return local.with(cmd.Context(), func(app *server.App) error {
-			if !app.Vault.Encrypted() {
-				return fault.Invalid("the server accepts this token only when encryption is on").
-					WithHint("Make an ordinary token with colophon token create, or run colophon key encrypt.")
+		return local.With(cmd.Context(), func(app *server.App) error {
+			token, err := app.DerivedToken()
+			if err != nil {
+				return err
 			}
-			token := app.Root.BearerToken()
 			return c.show(map[string]string{"token": token}, func() { c.say("%s", token) })
 		})
 	}
@@ -81,7 +79,7 @@ func rotateRootCommand(c *cli) *cobra.Command {
 	mnemonic := cmd.Flags().String("to-mnemonic-file", "", "`file` with the new key as a phrase, from colophon key mnemonic")
 	passphrase := cmd.Flags().String("to-passphrase-file", "", "`file` with a passphrase for that phrase")
 	return c.onStorage(cmd, func(ctx context.Context, s config.Storage, _ []string) error {
-		to, err := newKeySource(*file, *mnemonic, *passphrase)
+		to, err := upkeep.NewKeySource(*file, *mnemonic, *passphrase)
 		if err != nil {
 			return err
 		}
@@ -104,30 +102,4 @@ func rotateRootCommand(c *cli) *cobra.Command {
 			c.say("Keep the old key for as long as you keep earlier backups.")
 		})
 	})
-}
-
-func newKeySource(file, mnemonicFile, passphraseFile string) (to keys.Source, err error) {
-	switch {
-	case file != "" && mnemonicFile != "":
-		return to, fault.Invalid("give --to-file or --to-mnemonic-file, not both")
-	case passphraseFile != "" && mnemonicFile == "":
-		return to, fault.Invalid("--to-passphrase-file goes with --to-mnemonic-file")
-	}
-	to.File = file
-	if to.Mnemonic, err = secretIn(mnemonicFile); err == nil {
-		to.Passphrase, err = secretIn(passphraseFile)
-	}
-	return to, err
-}
-
-// secretIn reads the file of a flag, if it was given.
-func secretIn(path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	secret, err := config.ReadSecret(path)
-	if err == nil && !secret.Set() {
-		err = fault.Invalid("%s is empty", path)
-	}
-	return secret.Reveal(), err
 }

@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/client/teamsync"
+	"github.com/colophon-mcp/colophon/internal/client/terminal"
 )
 
 func init() {
@@ -53,11 +53,13 @@ func (c *cli) showJWT(team string, client clientconfig.Client, config string) {
 // showTeam prints a team, with its JWT if that is new, and warns of workspaces that give it nothing.
 func (r adminRun) showTeam(t iam.Team, client *clientconfig.Client) error {
 	return r.show(t, func() {
-		if r.showTeams(t); t.JWT != "" {
+		r.showTeams(t)
+		if t.JWT != "" {
 			r.showJWT(t.Name, *client, client.Snippet(clientconfig.Options{URL: r.op.URL(), Token: t.JWT}))
 		}
 		warnings, _ := teamsync.Blind(r.ctx, r.op, t.WorkspaceIDs) // Only advice, after the work is done.
-		if r.warnOf(warnings...); t.Active && len(t.WorkspaceIDs) == 0 {
+		r.warnOf(warnings...)
+		if t.Active && len(t.WorkspaceIDs) == 0 {
 			r.next("It sees no library yet. To attach workspaces", "team update %s --workspace ID", t.ID)
 		}
 	})
@@ -100,7 +102,8 @@ func teamCreate(c *cli) *cobra.Command {
 func teamList(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("list", "List your teams"), func(r adminRun) error {
 		return showCall(r, "list-teams", nil, func(out teamsync.Listing) {
-			if c.showTeams(out.Teams...); len(out.Teams) == 0 {
+			c.showTeams(out.Teams...)
+			if len(out.Teams) == 0 {
 				r.next("There are none. To make one", "team create NAME --workspace ID")
 			}
 		})
@@ -168,15 +171,13 @@ A missing workspace is made, with one shared library. Each new JWT is printed on
 	cmd.Flags().BoolVar(&o.Prune, "prune", false, "delete your teams that the file leaves out")
 	client := clientOption(cmd)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		content, err := c.readInput(r.ctx, r.args[0])
+		content, err := c.input().ReadText(r.ctx, r.args[0])
 		if err != nil {
 			return err
 		}
 		file, err := teamsync.Parse(content)
 		if err != nil {
-			refusal := *fault.From(err)
-			refusal.Message = r.args[0] + ": " + refusal.Message
-			return &refusal
+			return terminal.InFile(r.args[0], err)
 		}
 		o.Client = *client
 		result, err := teamsync.Sync(r.ctx, r.op, file, o)

@@ -37,7 +37,8 @@ func tokenCreate(c *cli) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if key.Name, key.Manage = r.args[0], ifChanged(cmd, "manage", manage); *expires != "" {
+		key.Name, key.Manage = r.args[0], ifChanged(cmd, "manage", manage)
+		if *expires != "" {
 			key.Expires = until.Format(time.RFC3339)
 		}
 		return showCall(r, "create-api-key", struct {

@@ -1,19 +1,15 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"io"
-	"os"
 	"time"
 
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/client/transfer"
+	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
 
 func init() { register("", exportCommand, importCommand) }
@@ -35,7 +31,7 @@ func exportCommand(c *cli) *cobra.Command {
 			return err
 		}
 		var n transfer.Written
-		err := writeNew(r.args[0], func(w io.Writer) (err error) {
+		err := userfile.WriteNew(r.args[0], func(w io.Writer) (err error) {
 			n, err = transfer.Export(r.ctx, r.op, *library, w)
 			return err
 		})
@@ -46,18 +42,6 @@ func exportCommand(c *cli) *cobra.Command {
 	})
 }
 
-// writeNew makes a file that only the user can read. It replaces none, and leaves no part of one behind.
-func writeNew(path string, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return fault.Invalid("%s", err).WithHint("Name a new file, in a folder that exists.")
-	}
-	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
-		return errors.Join(err, os.Remove(path))
-	}
-	return nil
-}
-
 func importCommand(c *cli) *cobra.Command {
 	cmd := newVerb("import FILE", "Load an export, or the reference memory server's memory.jsonl")
 	cmd.Long = "Load what is whole in FILE, or with - in standard input, and report the rest by line. A second run adds nothing.\n" +
@@ -65,14 +49,12 @@ func importCommand(c *cli) *cobra.Command {
 	var o transfer.Options
 	cmd.Flags().StringVar(&o.Library, "library", "", "put everything in the library with this `name` or uid")
 	cmd.Flags().StringVar(&o.Encoding, "encoding", "", "the file's `encoding`, such as shift_jis (default: UTF-8, UTF-16 or Western, as detected)")
-	return c.adminAs(attribution.Importing, cmd, func(ctx context.Context, op operator.Operator, args []string) (err error) {
-		file := c.stdin
-		if args[0] != "-" {
-			if file, err = os.Open(args[0]); err != nil {
-				return err
-			}
-			defer func() { _ = file.Close() }()
+	return c.adminVerbAs(attribution.Importing, cmd, func(run adminRun) error {
+		file, err := c.input().Open(run.args[0])
+		if err != nil {
+			return err
 		}
+		defer func() { _ = file.Close() }()
 		shown := time.Now()
 		o.Progress = func(r transfer.Report) {
 			if time.Since(shown) >= time.Second {
@@ -80,7 +62,7 @@ func importCommand(c *cli) *cobra.Command {
 				c.note("Line %d: %d entities and %d relationships so far", r.Lines, r.Entities, r.Relationships)
 			}
 		}
-		report, err := transfer.Import(ctx, op, file, o)
+		report, err := transfer.Import(run.ctx, run.op, file, o)
 		if err != nil {
 			if report.Observations+report.Relationships+report.Documents > 0 {
 				c.note("Stopped at line %d. What was imported stays, and a second run goes on from there.", report.Lines)

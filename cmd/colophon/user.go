@@ -6,24 +6,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/client/login"
-	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 )
 
 func init() {
 	register("user", userCreate, userList, userShow, userUpdate, userDisable, userEnable, userDelete,
 		userResetPassword, userChangePassword, userSignOut)
-}
-
-// userRecord is the input of create-user and update-user.
-type userRecord struct {
-	UserID    string         `json:"user_id,omitzero"`
-	Workspace string         `json:"workspace,omitzero"`
-	User      iam.UserFields `json:"user"`
-}
-
-type userReply struct {
-	User iam.User `json:"user"`
 }
 
 // userFlags gives a command the flags that describe a user.
@@ -66,13 +54,14 @@ func userCreate(c *cli) *cobra.Command {
 	noPassword := cmd.Flags().Bool("no-password", false, "for a user who needs only tokens")
 	cmd.MarkFlagsMutuallyExclusive("no-password", "password-file")
 	return c.adminVerb(cmd, func(r adminRun) (err error) {
-		in := userRecord{Workspace: workspace(), User: fields()}
-		if in.User.Username = r.args[0]; !*noPassword {
+		in := admin.UserRecord{Workspace: workspace(), User: fields()}
+		in.User.Username = r.args[0]
+		if !*noPassword {
 			if in.User.Password, err = password(r.ctx); err != nil {
 				return err
 			}
 		}
-		return showCall(r, "create-user", in, func(out userReply) {
+		return showCall(r, "create-user", in, func(out admin.UserReply) {
 			c.showUsers(out.User)
 			if out.User.HasPassword {
 				c.note("They can sign in at %s/", r.op.URL())
@@ -96,7 +85,7 @@ func userList(c *cli) *cobra.Command {
 
 func userShow(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("show [USER]", "Show a user, or yourself"), func(r adminRun) error {
-		show := func(out userReply) { c.showUsers(out.User) }
+		show := func(out admin.UserReply) { c.showUsers(out.User) }
 		if len(r.args) == 0 {
 			return showCall(r, "whoami", nil, show)
 		}
@@ -111,13 +100,13 @@ func userUpdate(c *cli) *cobra.Command {
 		if err := needsAFlag(cmd, "name", "email", "role", "must-change-password"); err != nil {
 			return err
 		}
-		return showCall(r, "update-user", userRecord{UserID: r.args[0], User: fields()}, func(out userReply) { c.showUsers(out.User) })
+		return showCall(r, "update-user", admin.UserRecord{UserID: r.args[0], User: fields()}, func(out admin.UserReply) { c.showUsers(out.User) })
 	})
 }
 
 func userDisable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("disable USER", "Lock a user out, and revoke their credentials"), func(r adminRun) error {
-		return showCall(r, "disable-user", iam.UserRef{UserID: r.args[0]}, func(out userReply) {
+		return showCall(r, "disable-user", iam.UserRef{UserID: r.args[0]}, func(out admin.UserReply) {
 			c.say("Disabled %s, and revoked their tokens, connections and team JWTs.", out.User.Username)
 			r.next("To let them in again", "user enable %s", out.User.Username)
 		})
@@ -126,7 +115,7 @@ func userDisable(c *cli) *cobra.Command {
 
 func userEnable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("enable USER", "Let a user sign in again"), func(r adminRun) error {
-		return showCall(r, "enable-user", iam.UserRef{UserID: r.args[0]}, func(out userReply) {
+		return showCall(r, "enable-user", iam.UserRef{UserID: r.args[0]}, func(out admin.UserReply) {
 			c.say("Enabled %s. Revoked credentials stay revoked.", out.User.Username)
 			r.next("To give them a token", "token create NAME --user %s", out.User.Username)
 		})
@@ -137,15 +126,15 @@ func userDelete(c *cli) *cobra.Command {
 	cmd := newVerb("delete USER", "Delete a user, and erase their personal library")
 	confirm := c.confirm(cmd)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		found, err := operator.Call[userReply](r.ctx, r.op, "get-user", iam.UserRef{UserID: r.args[0]})
+		user, err := admin.FindUser(r.ctx, r.op, r.args[0])
 		if err != nil {
 			return err
 		}
-		if err := confirm("delete %s and erase their personal library", found.User.Username); err != nil {
+		if err := confirm("delete %s and erase their personal library", user.Username); err != nil {
 			return err
 		}
-		return showCall(r, "delete-user", iam.UserRef{UserID: found.User.ID}, func(struct{}) {
-			c.say("Deleted %s. What they wrote in shared libraries stays.", found.User.Username)
+		return showCall(r, "delete-user", iam.UserRef{UserID: user.ID}, func(struct{}) {
+			c.say("Deleted %s. What they wrote in shared libraries stays.", user.Username)
 		})
 	})
 }
@@ -166,18 +155,11 @@ func userChangePassword(c *cli) *cobra.Command {
 	password := c.newPassword(cmd)
 	currentFile := cmd.Flags().String("current-password-file", "", "`file` with the current password, which a running server asks for (default: a prompt)")
 	return c.adminVerb(cmd, func(r adminRun) error {
-		me, err := operator.Call[login.Session](r.ctx, r.op, "get-session", nil)
-		var in iam.PasswordChange
-		switch {
-		case err != nil:
-		case *currentFile != "":
-			in.Current, err = c.readSecretLine(r.ctx, "current password", *currentFile)
-		case me.Credential.Kind != string(iam.KindLocal) && c.onTerminal():
-			in.Current, err = c.askSecret(r.ctx, "Current password")
-		}
+		current, err := admin.CurrentPassword(r.ctx, r.op, c.input(), *currentFile)
 		if err != nil {
 			return err
 		}
+		in := iam.PasswordChange{Current: current}
 		if in.New, err = password(r.ctx); err != nil {
 			return err
 		}

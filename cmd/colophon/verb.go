@@ -2,11 +2,9 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -15,6 +13,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/terminal"
 )
 
 // newVerb returns a command that takes the arguments that use names, such as
@@ -40,28 +39,13 @@ func newVerb(use, short string, mayBeEmpty ...string) *cobra.Command {
 			if list, ok := f.Value.(pflag.SliceValue); ok {
 				values = list.GetSlice()
 			}
-			if (len(values) == 0 || slices.Contains(values, "")) && !slices.Contains(mayBeEmpty, f.Name) {
+			isEmpty := len(values) == 0 || slices.Contains(values, "")
+			if isEmpty && !slices.Contains(mayBeEmpty, f.Name) {
 				refuse("--%s is empty", f.Name)
 			}
 		})
 		return err
 	}}
-}
-
-// adminRun is one run of a command that calls operations.
-type adminRun struct {
-	*cli
-	ctx  context.Context
-	op   operator.Operator
-	cmd  *cobra.Command
-	args []string
-}
-
-// adminVerb is [cli.admin] for a command that wants an adminRun.
-func (c *cli) adminVerb(cmd *cobra.Command, run func(adminRun) error) *cobra.Command {
-	return c.admin(cmd, func(ctx context.Context, op operator.Operator, args []string) error {
-		return run(adminRun{c, ctx, op, cmd, args})
-	})
 }
 
 // showCall runs an operation. Under --json it prints the output as it came.
@@ -82,7 +66,7 @@ func (r adminRun) next(purpose, command string, words ...string) {
 	line := commandLine(command, words...)
 	for _, name := range []string{"data", "url", "as", "key-file-path", "mnemonic-file", "mnemonic-passphrase-file"} {
 		if f := r.cmd.Flags().Lookup(name); f.Changed {
-			line += " --" + name + " " + shellWord(f.Value.String())
+			line += " --" + name + " " + terminal.ShellWord(f.Value.String())
 		}
 	}
 	r.note("%s: %s", purpose, line)
@@ -92,18 +76,9 @@ func (r adminRun) next(purpose, command string, words ...string) {
 func commandLine(command string, words ...string) string {
 	quoted := make([]any, len(words))
 	for i, word := range words {
-		quoted[i] = shellWord(word)
+		quoted[i] = terminal.ShellWord(word)
 	}
 	return "colophon " + fmt.Sprintf(command, quoted...)
-}
-
-var plainShellWord = regexp.MustCompile(`^[\pL\pN_./:@+-]+$`)
-
-func shellWord(s string) string {
-	if plainShellWord.MatchString(s) {
-		return s
-	}
-	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }
 
 // showRows prints a table with a row for each item. heading holds the columns' names, between commas.
@@ -127,9 +102,13 @@ func ifChanged[T any](cmd *cobra.Command, name string, value *T) *T {
 	return nil
 }
 
+func anyGiven(cmd *cobra.Command, flags ...string) bool {
+	return slices.ContainsFunc(flags, cmd.Flags().Changed)
+}
+
 // needsAFlag refuses an update that names nothing to change.
 func needsAFlag(cmd *cobra.Command, names ...string) error {
-	if slices.ContainsFunc(names, cmd.Flags().Changed) {
+	if anyGiven(cmd, names...) {
 		return nil
 	}
 	return fault.Invalid("there is nothing to change").WithHint("Give --%s.", strings.Join(names, " or --"))

@@ -4,8 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 )
 
 func init() {
@@ -15,17 +14,6 @@ func init() {
 type inWorkspace struct {
 	Workspace string `json:"workspace,omitzero"`
 }
-
-// workspaceRecord is the input of an admin's operations, and ownedWorkspace that of an owner's.
-type (
-	workspaceRecord struct {
-		Record iam.WorkspaceFields `json:"workspace_record"`
-	}
-	ownedWorkspace struct {
-		ID   string `json:"workspace_id"`
-		Name string `json:"name,omitzero"`
-	}
-)
 
 type workspaceReply struct {
 	Workspace iam.Workspace `json:"workspace"`
@@ -42,7 +30,7 @@ func workspaceCreate(c *cli) *cobra.Command {
 	cmd.Example = `  colophon workspace create research --name "Research group"`
 	name := cmd.Flags().String("name", "", "its name, and its library's (default: the id)")
 	return c.adminVerb(cmd, func(r adminRun) error {
-		return showCall(r, "create-owned-workspace", ownedWorkspace{r.args[0], *name}, func(w iam.OwnedWorkspace) {
+		return showCall(r, "create-owned-workspace", admin.OwnedWorkspace{ID: r.args[0], Name: *name}, func(w iam.OwnedWorkspace) {
 			c.say("The workspace %s (%s) has the shared library %s.", w.WorkspaceID, w.Name, w.LibraryUID)
 			r.next("To let a user in", "library add-member %s USER", w.LibraryUID)
 			r.next("To let a team of agents in", "team create NAME --workspace %s", w.WorkspaceID)
@@ -62,7 +50,7 @@ func workspaceList(c *cli) *cobra.Command {
 
 func workspaceShow(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("show ID", "Show a workspace (admins)"), func(r adminRun) error {
-		return showCall(r, "get-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
+		return showCall(r, "get-workspace", admin.WorkspaceRecord{Record: iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
 			c.showWorkspaces(out.Workspace)
 		})
 	})
@@ -70,12 +58,8 @@ func workspaceShow(c *cli) *cobra.Command {
 
 func workspaceRename(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("rename ID NAME", "Rename a workspace that you own; for an admin, any"), func(r adminRun) error {
-		renamed := ownedWorkspace{r.args[0], r.args[1]}
-		_, err := operator.Call[struct{}](r.ctx, r.op, "rename-owned-workspace", renamed)
-		if fault.Is(err, fault.NotFound) {
-			_, err = operator.Call[struct{}](r.ctx, r.op, "update-workspace", workspaceRecord{iam.WorkspaceFields{ID: renamed.ID, Name: &renamed.Name}})
-		}
-		if err != nil {
+		renamed := admin.OwnedWorkspace{ID: r.args[0], Name: r.args[1]}
+		if err := admin.RenameWorkspace(r.ctx, r.op, renamed); err != nil {
 			return err
 		}
 		return c.show(renamed, func() { c.say("The workspace %s is now called %s.", renamed.ID, renamed.Name) })
@@ -84,7 +68,7 @@ func workspaceRename(c *cli) *cobra.Command {
 
 func workspaceDisable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("disable ID", "Lock a workspace's users out, and put its libraries out of reach"), func(r adminRun) error {
-		return showCall(r, "disable-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
+		return showCall(r, "disable-workspace", admin.WorkspaceRecord{Record: iam.WorkspaceFields{ID: r.args[0]}}, func(out workspaceReply) {
 			c.say("Disabled the workspace %s. Nothing in it is erased.", out.Workspace.ID)
 			r.next("To undo this", "workspace enable %s", out.Workspace.ID)
 		})
@@ -93,7 +77,7 @@ func workspaceDisable(c *cli) *cobra.Command {
 
 func workspaceEnable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("enable ID", "Enable a workspace again"), func(r adminRun) error {
-		return showCall(r, "update-workspace", workspaceRecord{iam.WorkspaceFields{ID: r.args[0], Enabled: new(true)}}, func(out workspaceReply) {
+		return showCall(r, "update-workspace", admin.WorkspaceRecord{Record: iam.WorkspaceFields{ID: r.args[0], Enabled: new(true)}}, func(out workspaceReply) {
 			c.say("Enabled the workspace %s.", out.Workspace.ID)
 		})
 	})
@@ -103,11 +87,8 @@ func workspaceDelete(c *cli) *cobra.Command {
 	cmd := newVerb("delete ID", "Delete a workspace that you own, and erase its libraries")
 	confirm := c.confirm(cmd)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		// Deleting someone else's workspace does nothing, and says nothing.
-		in := ownedWorkspace{ID: r.args[0]}
-		if _, err := operator.Call[struct{}](r.ctx, r.op, "get-owned-workspace", in); fault.Is(err, fault.NotFound) {
-			return fault.From(err).WithHint("Only its owner can delete a workspace. An admin can disable it.")
-		} else if err != nil {
+		in := admin.OwnedWorkspace{ID: r.args[0]}
+		if err := admin.CheckMayDelete(r.ctx, r.op, in); err != nil {
 			return err
 		}
 		if err := confirm("delete the workspace %s and erase its libraries", in.ID); err != nil {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json/jsontext"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,20 +12,13 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
 func init() { register("workspace", workspaceConfig, workspacePolicy) }
 
 const whichWorkspace = "`id` of the workspace; by default your own"
-
-// configRequest is the input of every config operation.
-type configRequest struct {
-	Workspace string           `json:"workspace,omitzero"`
-	Type      string           `json:"type,omitzero"`
-	Keys      []wsconfig.Key   `json:"keys,omitzero"`
-	Values    []wsconfig.Value `json:"values,omitzero"`
-}
 
 func workspaceConfig(c *cli) *cobra.Command {
 	cmd := &cobra.Command{Use: "config", Short: "Read and change a workspace's config", RunE: needsVerb}
@@ -38,8 +30,8 @@ func configGet(c *cli) *cobra.Command {
 	cmd := newVerb("get TYPE KEY", "Print a value, as JSON")
 	workspace := c.workspaceOption(cmd, whichWorkspace)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		in := configRequest{Workspace: workspace(), Keys: []wsconfig.Key{{Type: r.args[0], Key: r.args[1]}}}
-		out, err := operator.Call[configRequest](r.ctx, r.op, "get-config", in)
+		in := admin.ConfigRequest{Workspace: workspace(), Keys: []wsconfig.Key{{Type: r.args[0], Key: r.args[1]}}}
+		out, err := operator.Call[admin.ConfigRequest](r.ctx, r.op, "get-config", in)
 		if err != nil {
 			return err
 		}
@@ -59,26 +51,21 @@ func configPut(c *cli) *cobra.Command {
 	isText := cmd.Flags().Bool("text", false, "store the value as a string, instead of reading it as JSON")
 	return c.adminVerb(cmd, func(r adminRun) (err error) {
 		var given string
-		switch {
-		case (len(r.args) == 3) == (*file != ""):
+		switch inArgument, inFile := len(r.args) == 3, *file != ""; {
+		case inArgument == inFile:
 			return fault.Invalid("give the value as an argument or with --file")
-		case *file == "":
+		case inArgument:
 			given = r.args[2]
 		default:
-			if given, err = c.readInput(r.ctx, *file); err != nil {
+			if given, err = c.input().ReadText(r.ctx, *file); err != nil {
 				return err
 			}
 		}
-		value := jsontext.Value(given)
-		if *isText {
-			value, err = jsontext.AppendQuote(nil, given)
-		} else {
-			err = value.Compact()
-		}
+		value, err := admin.ConfigValue(given, *isText)
 		if err != nil {
-			return fault.Invalid("the value is not JSON: %s", strings.TrimPrefix(err.Error(), "jsontext: ")).WithHint("To store it as a string, add --text.")
+			return err
 		}
-		in := configRequest{Workspace: workspace(), Values: []wsconfig.Value{{Type: r.args[0], Key: r.args[1], Value: value}}}
+		in := admin.ConfigRequest{Workspace: workspace(), Values: []wsconfig.Value{{Type: r.args[0], Key: r.args[1], Value: value}}}
 		return showCall(r, "put-config", in, func(struct{}) { c.say("Set %s %s. It holds from the next request.", r.args[0], r.args[1]) })
 	})
 }
@@ -87,7 +74,7 @@ func configList(c *cli) *cobra.Command {
 	cmd := newVerb("list TYPE", "List the keys of one type")
 	workspace := c.workspaceOption(cmd, whichWorkspace)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		return showCall(r, "list-config", configRequest{Workspace: workspace(), Type: r.args[0]}, func(out struct {
+		return showCall(r, "list-config", admin.ConfigRequest{Workspace: workspace(), Type: r.args[0]}, func(out struct {
 			Keys []string `json:"keys"`
 		}) {
 			for _, key := range out.Keys {
@@ -104,7 +91,7 @@ func configDelete(c *cli) *cobra.Command {
 	cmd := newVerb("delete TYPE KEY...", "Remove values")
 	workspace := c.workspaceOption(cmd, whichWorkspace)
 	return c.adminVerb(cmd, func(r adminRun) error {
-		in := configRequest{Workspace: workspace()}
+		in := admin.ConfigRequest{Workspace: workspace()}
 		for _, key := range r.args[1:] {
 			in.Keys = append(in.Keys, wsconfig.Key{Type: r.args[0], Key: key})
 		}

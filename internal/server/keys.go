@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/server/upkeep"
 )
 
@@ -28,4 +29,13 @@ func (a *App) openKeys(ctx context.Context, create bool) error {
 		return upkeep.Tidy(ctx, a.DB)
 	}
 	return nil
+}
+
+// DerivedToken returns the first admin's bearer token that comes from the root key.
+func (a *App) DerivedToken() (string, error) {
+	if !a.Vault.Encrypted() {
+		return "", fault.Invalid("the server accepts this token only when encryption is on").
+			WithHint("Make an ordinary token with colophon token create, or run colophon key encrypt.")
+	}
+	return a.Root.BearerToken(), nil
 }

@@ -40,6 +40,12 @@ var validName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
 // Store is the agent keys in a configuration folder.
 type Store struct{ Dir string }
 
+// UserStore returns the store in the user's own configuration folder.
+func UserStore() (Store, error) {
+	dir, err := userfile.Dir()
+	return Store{Dir: dir}, err
+}
+
 // Options says what kind of agent to make.
 type Options struct {
 	// Algorithm is that of the agent's key; Ed25519 if empty.

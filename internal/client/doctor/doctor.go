@@ -56,6 +56,19 @@ type Options struct {
 	Now  func() time.Time
 }
 
+// ExamineAs is [Examine] for the server that a command has chosen, with the user's credential if they have one.
+func ExamineAs(ctx context.Context, user login.Access) (Report, error) {
+	hasCredential, err := user.HasCredential(ctx)
+	if err != nil {
+		return Report{}, err
+	}
+	options := Options{Server: user.Server, Transport: http.DefaultTransport, Now: time.Now}
+	if hasCredential {
+		options.User = user.Transport()
+	}
+	return Examine(ctx, options), nil
+}
+
 // Examine runs the checks. It stops early if the server cannot be reached.
 func Examine(ctx context.Context, opts Options) Report {
 	e := &exam{Options: opts}

@@ -134,3 +134,26 @@ func (a Access) HasCredential(ctx context.Context) (bool, error) {
 	r, err := a.record(ctx)
 	return a.Token != "" || r.signedIn(), err
 }
+
+// NamesAnotherServer reports whether the choice is for another server than
+// COLOPHON_URL, which is the one that a token in the environment is meant for.
+func (c Choice) NamesAnotherServer() bool {
+	usual, _ := ParseServer(c.Env.Get("url"))
+	asked, _ := ParseServer(c.URL)
+	return usual != "" && asked != "" && asked != usual
+}
+
+// BridgeSignIn returns the way for the stdio bridge to get a login, or nil if a
+// token stands in for one. The prompt goes to the bridge's client, and then to alsoShow.
+func (a Access) BridgeSignIn(alsoShow func(Prompt)) func(ctx context.Context, clientName string, show func(url, code string)) error {
+	if a.Token != "" {
+		return nil
+	}
+	return func(ctx context.Context, clientName string, show func(url, code string)) error {
+		_, err := a.SignIn(ctx, Request{ClientName: clientName}, func(p Prompt) {
+			show(p.URL, p.Code)
+			alsoShow(p)
+		})
+		return err
+	}
+}

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/oauth2"
+
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // Why a sign-in ends without a login.
@@ -183,6 +185,22 @@ func (c Connection) SignOut(ctx context.Context) (Login, error) {
 		return c.Forget()
 	})
 	return ended, err
+}
+
+// LogOut is [Connection.SignOut], with errors that say what to do next. With
+// force, it forgets a login that the server could not be told of, and warns of that.
+func (c Connection) LogOut(ctx context.Context, force bool, warn func(...string)) (Login, error) {
+	ended, err := c.SignOut(ctx)
+	switch {
+	case err == nil:
+		return ended, nil
+	case errors.Is(err, ErrSignedOut):
+		return ended, fault.New(fault.NotFound, "there is no such login to %s", c.Server).WithHint("colophon auth list shows the logins on this machine.")
+	case force:
+		warn(err.Error() + "; revoke the connection " + ended.ConnectionID + " in the console")
+		return ended, c.Forget()
+	}
+	return ended, fmt.Errorf("%w; try again, or add --forget if the server is gone for good", err)
 }
 
 func (c Connection) call(ctx context.Context, method, endpoint, contentType string, body []byte, reply any) error {

@@ -8,9 +8,12 @@ package userfile
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
 // DirVariable is the environment variable that overrides [Dir].
@@ -96,4 +99,16 @@ func followLinks(path string) (string, error) {
 		path = target
 	}
 	return "", fmt.Errorf("%s: too many symbolic links", path)
+}
+
+// WriteNew is [Create] for content that is streamed, into a folder that the user named and that must exist.
+func WriteNew(path string, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return fault.Invalid("%s", err).WithHint("Name a new file, in a folder that exists.")
+	}
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
 }
