@@ -6,11 +6,16 @@ export GOFLAGS := -trimpath -buildvcs=false
 VERSION ?= $(shell packaging/version)
 LDFLAGS = -X github.com/colophon-mcp/colophon/internal/base/version.Version=$(VERSION)
 PKG ?= ./...
+PREFIX ?= $(HOME)/.local
 
-.PHONY: build run test lint bench dist clean help
+.PHONY: build install run test lint bench dist clean help
 
 build: ## Build bin/colophon
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/colophon ./cmd/colophon
+
+install: build ## Copy the program to ~/.local/bin; PREFIX=/usr/local chooses another place
+	mkdir -p '$(PREFIX)/bin'
+	install -m 755 bin/colophon '$(PREFIX)/bin/colophon'
 
 run: build ## Build and serve; ARGS='--dev' passes flags
 	bin/colophon serve $(ARGS)
@@ -33,4 +38,4 @@ clean: ## Remove what the other targets built
 	rm -rf bin dist
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-6s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-7s %s\n", $$1, $$2 }' Makefile
