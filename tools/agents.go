@@ -8,7 +8,7 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
@@ -87,7 +87,7 @@ func (c *call) withWrites(ctx context.Context, agent agents.Agent, err error) (a
 }
 
 func (c *call) countWrites(ctx context.Context, all []agents.Agent) error {
-	written, err := c.r.s.Memory.Writers(ctx, c.scope, memory.WritersInput{})
+	written, err := c.r.s.Memory.Writers.Writers(ctx, c.scope, writers.WritersInput{})
 	agents.CountWrites(all, c.User.UserID, written.Writers)
 	return err
 }

@@ -11,17 +11,17 @@ func (r *Registry) declareDocuments() {
 		Name: "ingest_document", Title: "Store a document", need: writesMemory, paths: sources, Idempotent: true, TakesDocument: true,
 		Description: "Keep a long text, such as notes, a README or a web page, so that search finds its passages. It is cut into chunks along its headings. " +
 			"Give a source_ref, such as its path or URL: sending new content under it replaces the old, and the same content changes nothing. For short facts use store.",
-	}, stamped(m.Ingest))
+	}, stamped(m.Documents.Ingest))
 
 	declareTool(r, Operation{
 		Name: "get_chunk", Title: "Read a passage", need: readsMemory, ReadOnly: true,
 		Description: "Read one chunk of a document in full, by a chunk_id from search or list_items. Follow next_chunk_id to read on.",
-	}, scoped(m.Chunk))
+	}, scoped(m.Documents.Chunk))
 
 	declareTool(r, Operation{
 		Name: "list_items", Title: "List documents", need: readsMemory, ReadOnly: true,
 		Description: "List the stored documents, the last stored first, each with the id of its first chunk.",
-	}, scoped(m.Items))
+	}, scoped(m.Documents.Items))
 
 	// These do what two of the tools do, so a token needs leave to call those.
 	const jobs = " /library/api/jobs/"
@@ -29,24 +29,24 @@ func (r *Registry) declareDocuments() {
 	declare(r, Operation{
 		Name: "submit-document", Route: "POST /library/api/ingest/", need: ingests, paths: sources, Idempotent: true, TakesDocument: true,
 		Description: "Store a document, and return its job without waiting for a long one to be indexed.",
-	}, stamped(m.Submit))
+	}, stamped(m.Documents.Submit))
 
 	declare(r, Operation{
 		Name: "list-jobs", Route: "GET" + jobs, need: lists, ReadOnly: true, Description: "List the jobs that index documents, newest first.",
-	}, scoped(m.Jobs))
+	}, scoped(m.Documents.Jobs))
 
 	declare(r, Operation{
 		Name: "get-job", Route: "GET" + jobs + "{job_id}/", need: lists, ReadOnly: true, Description: "Show one job and its progress.",
-	}, scoped(m.Job))
+	}, scoped(m.Documents.Job))
 
 	declare(r, Operation{
 		Name: "retry-job", Route: "POST" + jobs + "{job_id}/retry/", need: ingests, Idempotent: true, Description: "Queue a failed job again.",
-	}, scoped(m.RetryJob))
+	}, scoped(m.Documents.RetryJob))
 
 	declare(r, Operation{
 		Name: "erase-document", need: manage(iam.MemoryWrite), paths: changePaths, Destructive: true,
 		Description: "Destroy every version of a document for good, with its chunks and the signed requests that held it.",
-	}, stamped(m.EraseDocument))
+	}, stamped(m.Quarantine.EraseDocument))
 }
 
 func (r *Registry) declareTransfer() {
@@ -54,7 +54,7 @@ func (r *Registry) declareTransfer() {
 	declare(r, Operation{
 		Name: "export-records", need: manage(iam.MemoryRead), ReadOnly: true,
 		Description: "Read a page of all that a library shows, with its attribution, as the lines of an export.",
-	}, scoped(m.Export))
+	}, scoped(m.Portable.Export))
 
 	declare(r, Operation{
 		Name: "import-records", need: manage(iam.MemoryWrite), Idempotent: true, TakesDocument: true,
@@ -64,5 +64,5 @@ func (r *Registry) declareTransfer() {
 			attribution.Observations, attribution.Corrections, attribution.Sources, attribution.Relationships, attribution.TimelineEvents,
 		},
 		Description: "Add the records that a library does not hold yet, stamped as the caller's, and report those that are not whole.",
-	}, stamped(m.Import))
+	}, stamped(m.Portable.Import))
 }

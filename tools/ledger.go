@@ -13,8 +13,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
+	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
 func (r *Registry) declareLedger() {
@@ -47,25 +49,25 @@ func (r *Registry) declareLedger() {
 // signedRows has, for each action whose rows follow from its input alone, the check that they do.
 // Signed requests are kept for good, so input that was read one way must always be read that way.
 var signedRows = map[string]func(input []byte, rows []ledger.OpenRow) error{
-	"ingest_document": decoded(memory.IngestInput.Gives),
-	"submit-document": decoded(memory.SubmitInput.Gives),
-	"store":           gives(memory.StoreInput.Batch),
-	"correct": gives(func(in memory.CorrectInput) (memory.Batch, error) {
-		return observes(in.EntityRef, memory.Corrected, memory.Fields{in.Field: in.Value})
+	"ingest_document": decoded(documents.IngestInput.Gives),
+	"submit-document": decoded(documents.SubmitInput.Gives),
+	"store":           gives(writes.StoreInput.Batch),
+	"correct": gives(func(in writes.CorrectInput) (writes.Batch, error) {
+		return observes(in.EntityRef, snapshot.Corrected, snapshot.Fields{in.Field: in.Value})
 	}),
-	"delete_entity":  gives(func(in memory.EntityRef) (memory.Batch, error) { return observes(in, memory.Deleted, nil) }),
-	"restore-entity": gives(func(in memory.EntityRef) (memory.Batch, error) { return observes(in, memory.Restored, nil) }),
-	"create_relationship": gives(func(in memory.RelateInput) (memory.Batch, error) {
-		link := memory.NewRelationship{Type: in.Type, SourceID: in.SourceID, TargetID: in.TargetID, Metadata: in.Metadata}
-		return memory.Batch{Relationships: []memory.NewRelationship{link}}, nil
+	"delete_entity":  gives(func(in writes.EntityRef) (writes.Batch, error) { return observes(in, snapshot.Deleted, nil) }),
+	"restore-entity": gives(func(in writes.EntityRef) (writes.Batch, error) { return observes(in, snapshot.Restored, nil) }),
+	"create_relationship": gives(func(in writes.RelateInput) (writes.Batch, error) {
+		link := writes.NewRelationship{Type: in.Type, SourceID: in.SourceID, TargetID: in.TargetID, Metadata: in.Metadata}
+		return writes.Batch{Relationships: []writes.NewRelationship{link}}, nil
 	}),
 }
 
-func observes(ref memory.EntityRef, kind memory.Kind, fields memory.Fields) (memory.Batch, error) {
-	return memory.Batch{Observations: []memory.NewObservation{{EntityID: ref.EntityID, Kind: kind, Fields: fields}}}, nil
+func observes(ref writes.EntityRef, kind snapshot.Kind, fields snapshot.Fields) (writes.Batch, error) {
+	return writes.Batch{Observations: []writes.NewObservation{{EntityID: ref.EntityID, Kind: kind, Fields: fields}}}, nil
 }
 
-func gives[In any](batch func(In) (memory.Batch, error)) func([]byte, []ledger.OpenRow) error {
+func gives[In any](batch func(In) (writes.Batch, error)) func([]byte, []ledger.OpenRow) error {
 	return decoded(func(in In, rows []ledger.OpenRow) error {
 		b, err := batch(in)
 		if err != nil {

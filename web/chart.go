@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // A share is the writes of one tier.
@@ -14,7 +14,7 @@ type share struct {
 }
 
 // shares are in the order in which they are stacked, from the bottom.
-func shares(c memory.TierCounts) []share {
+func shares(c writers.TierCounts) []share {
 	return []share{
 		{"hardware", c.Hardware}, {"software", c.Software}, {"unverified_client", c.UnverifiedClient}, {"anonymous", c.Anonymous}, {byHand.Name, c.ByUser},
 	}
@@ -39,7 +39,7 @@ type barPart struct {
 	Y, Height float64
 }
 
-func drawChart(days []memory.DayStats) (c chart) {
+func drawChart(days []writers.DayStats) (c chart) {
 	if len(days) == 0 {
 		return c
 	}

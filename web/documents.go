@@ -8,7 +8,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
+	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 )
 
 const documentsPath = "/documents/"
@@ -19,25 +20,25 @@ var (
 )
 
 func documentsPage(v *visit) {
-	var jobs []memory.Job
-	for _, status := range []string{memory.Pending, memory.Failed} {
-		jobs = append(jobs, ask[memory.Jobs](v, "list-jobs", memory.JobsInput{Status: status, Request: page.Request{Limit: 10}}).Jobs...)
+	var jobs []documents.Job
+	for _, status := range []string{documents.Pending, documents.Failed} {
+		jobs = append(jobs, ask[documents.Jobs](v, "list-jobs", documents.JobsInput{Status: status, Request: page.Request{Limit: 10}}).Jobs...)
 	}
 	v.learnNames()
 	v.show(documentsView, "Documents", struct {
-		memory.Items
-		Jobs     []memory.Job
+		documents.Items
+		Jobs     []documents.Job
 		Working  bool
 		Writable []iam.Library
 		MaxBytes int64
 	}{
-		ask[memory.Items](v, "list_items", memory.ItemsInput{Request: v.paging()}), jobs, len(jobs) > 0 && jobs[0].Status == memory.Pending,
+		ask[documents.Items](v, "list_items", documents.ItemsInput{Request: v.paging()}), jobs, len(jobs) > 0 && jobs[0].Status == documents.Pending,
 		slices.DeleteFunc(slices.Clone(v.libraries()), func(lib iam.Library) bool { return !lib.Writable }), v.Limits.DocumentBytes,
 	})
 }
 
 func passagePage(v *visit) {
-	chunk := ask[memory.Chunk](v, "get_chunk", memory.ChunkInput{ChunkID: v.id()})
+	chunk := ask[documents.Chunk](v, "get_chunk", documents.ChunkInput{ChunkID: v.id()})
 	v.learnNames()
 	v.show(passageView, chunk.Title, chunk)
 }
@@ -51,7 +52,7 @@ func uploadDocuments(v *visit) {
 		v.check(fault.Invalid("choose a file"))
 	}
 	for i, file := range files {
-		in := memory.SubmitInput{LibraryUID: v.field("library"), Upload: memory.Upload{Filename: file.Filename, Encoding: v.field("encoding")}}
+		in := documents.SubmitInput{LibraryUID: v.field("library"), Upload: documents.Upload{Filename: file.Filename, Encoding: v.field("encoding")}}
 		in.Bytes, v.err = readUpload(file)
 		if v.do("submit-document", in); v.err != nil {
 			failure := *fault.From(v.err)
@@ -75,11 +76,11 @@ func readUpload(header *multipart.FileHeader) ([]byte, error) {
 }
 
 func retryJob(v *visit) {
-	v.do("retry-job", memory.JobRef{JobID: v.id()})
+	v.do("retry-job", documents.JobRef{JobID: v.id()})
 	v.done(documentsPath, "The job is queued again.")
 }
 
 func eraseDocument(v *visit) {
-	v.do("erase-document", memory.ItemRef{ItemID: v.id()})
+	v.do("erase-document", quarantine.ItemRef{ItemID: v.id()})
 	v.done(documentsPath, "The document is erased, with its earlier versions.")
 }

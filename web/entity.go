@@ -8,30 +8,31 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
 var entityView = newView("entity")
 
 func entityPath(id string) string { return pathTo("/memory/entities/%s/", id) }
 
-func entityName(e memory.Entity) string { return cmp.Or(e.Name, "Unnamed "+words(e.EntityType)) }
+func entityName(e entities.Entity) string { return cmp.Or(e.Name, "Unnamed "+words(e.EntityType)) }
 
 // A field is a current value, and the observation that gave it.
 type field struct {
 	Name   string
 	Value  jsontext.Value
 	IsText bool
-	From   memory.Observation
+	From   entities.Observation
 }
 
 func entityPage(v *visit) {
 	read := v.reading()
-	entity := ask[memory.Snapshot](v, "retrieve_entity_snapshot", memory.SnapshotInput{EntityID: v.id(), Read: read}).Entity
-	history := ask[memory.Observations](v, "list_observations", memory.ObservationsInput{EntityID: v.id(), Request: v.paging(), Read: read})
-	around := ask[memory.Neighborhood](v, "retrieve_graph_neighborhood", memory.NeighborhoodInput{NodeID: v.id(), Read: read})
+	entity := ask[entities.Snapshot](v, "retrieve_entity_snapshot", entities.SnapshotInput{EntityID: v.id(), Read: read}).Entity
+	history := ask[entities.Observations](v, "list_observations", entities.ObservationsInput{EntityID: v.id(), Request: v.paging(), Read: read})
+	around := ask[entities.Neighborhood](v, "retrieve_graph_neighborhood", entities.NeighborhoodInput{NodeID: v.id(), Read: read})
 
-	observations := map[string]memory.Observation{}
+	observations := map[string]entities.Observation{}
 	for _, o := range history.Observations {
 		observations[o.ObservationID] = o
 	}
@@ -39,20 +40,20 @@ func entityPage(v *visit) {
 	for _, name := range slices.Sorted(maps.Keys(entity.Snapshot)) {
 		id, value := entity.Provenance[name], entity.Snapshot[name]
 		if _, known := observations[id]; !known {
-			observations[id] = ask[memory.Provenance](v, "retrieve_field_provenance", memory.ProvenanceInput{EntityID: v.id(), Field: name, Read: read}).Observation
+			observations[id] = ask[entities.Provenance](v, "retrieve_field_provenance", entities.ProvenanceInput{EntityID: v.id(), Field: name, Read: read}).Observation
 		}
 		fields = append(fields, field{name, value, value.Kind() == '"', observations[id]})
 	}
 	v.learnNames()
 	v.show(entityView, entityName(entity), struct {
-		memory.Entity
+		entities.Entity
 		Rows    []field
-		History memory.Observations
+		History entities.Observations
 		Graph   graph
 	}{entity, fields, history, drawGraph(around)})
 }
 
-func (v *visit) entityRef() memory.EntityRef { return memory.EntityRef{EntityID: v.id()} }
+func (v *visit) entityRef() writes.EntityRef { return writes.EntityRef{EntityID: v.id()} }
 
 // correction reads the form's value as text or as JSON, or gives null to remove the field.
 func (v *visit) correction() jsontext.Value {
@@ -75,7 +76,7 @@ func (v *visit) correction() jsontext.Value {
 }
 
 func correctField(v *visit) {
-	v.do("correct", memory.CorrectInput{EntityRef: v.entityRef(), Field: v.r.PostForm.Get("field"), Value: v.correction()})
+	v.do("correct", writes.CorrectInput{EntityRef: v.entityRef(), Field: v.r.PostForm.Get("field"), Value: v.correction()})
 	v.done(entityPath(v.id()), "The field is corrected. What agents store from now on does not change it.")
 }
 

@@ -1,6 +1,6 @@
 package web
 
-import "github.com/colophon-mcp/colophon/internal/memory"
+import "github.com/colophon-mcp/colophon/internal/memory/entities"
 
 const (
 	mostDrawn = 12
@@ -21,7 +21,7 @@ type neighbour struct {
 	Y                        int
 }
 
-func drawGraph(around memory.Neighborhood) graph {
+func drawGraph(around entities.Neighborhood) graph {
 	centre := around.Entity
 	names := map[string]string{centre.EntityID: entityName(centre)}
 	for _, e := range around.RelatedEntities {

@@ -7,7 +7,10 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/find"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 var (
@@ -15,26 +18,26 @@ var (
 	deletedView = newView("deleted")
 )
 
-func (v *visit) reading() memory.Read {
-	return memory.Read{Target: iam.Target{Library: v.field("library")}, MinTier: attribution.Tier(v.field("min_tier"))}
+func (v *visit) reading() core.Read {
+	return core.Read{Target: iam.Target{Library: v.field("library")}, MinTier: attribution.Tier(v.field("min_tier"))}
 }
 
 func memoryPage(v *visit) {
 	var data struct {
-		Entities   []memory.Entity
-		Results    []memory.Result
+		Entities   []entities.Entity
+		Results    []find.Result
 		NextCursor string
 		Libraries  []iam.Library
 		Writers    []option
 		Types      []string
 		Filtered   bool
 	}
-	filter := memory.Filter{EntityType: v.field("type"), Writer: memory.Writer(v.field("writer"))}
+	filter := find.Filter{EntityType: v.field("type"), Writer: writers.Writer(v.field("writer"))}
 	if query := v.field("q"); query != "" {
-		found := ask[memory.Results](v, "search", memory.SearchInput{Query: query, Filter: filter, Request: v.paging(), Read: v.reading()})
+		found := ask[find.Results](v, "search", find.SearchInput{Query: query, Filter: filter, Request: v.paging(), Read: v.reading()})
 		data.Results, data.NextCursor = found.Results, found.NextCursor
 	} else {
-		found := ask[memory.Entities](v, "retrieve_entities", memory.EntitiesInput{Filter: filter, Request: v.paging(), Read: v.reading()})
+		found := ask[entities.Entities](v, "retrieve_entities", entities.EntitiesInput{Filter: filter, Request: v.paging(), Read: v.reading()})
 		data.Entities, data.NextCursor = found.Entities, found.NextCursor
 	}
 	for _, e := range data.Entities {
@@ -43,14 +46,14 @@ func memoryPage(v *visit) {
 	slices.Sort(data.Types)
 	v.learnNames()
 	data.Types, data.Libraries, data.Writers = slices.Compact(data.Types), v.libraries(), v.writerOptions()
-	data.Filtered = v.ticked("q") || filter != memory.Filter{} || v.reading() != memory.Read{}
+	data.Filtered = v.ticked("q") || filter != find.Filter{} || v.reading() != core.Read{}
 	v.show(memoryView, "Memory", data)
 }
 
 // writerOptions offers each writer once, and always the one that the page is filtered by.
 func (v *visit) writerOptions() (options []option) {
 	chosen, offered := v.field("writer"), map[string]bool{"": true}
-	for _, w := range groupWriters(askIfAllowed[memory.Writers](v, "list-writers", nothing).Writers) {
+	for _, w := range groupWriters(askIfAllowed[writers.Writers](v, "list-writers", nothing).Writers) {
 		if !offered[w.Key] {
 			options, offered[w.Key] = append(options, newOption(w.Key, v.byline(w.UserID, w.Attribution).String(), chosen)), true
 		}
@@ -62,7 +65,7 @@ func (v *visit) writerOptions() (options []option) {
 }
 
 // gist is an entity's fields on one line.
-func gist(e memory.Entity) string {
+func gist(e entities.Entity) string {
 	var parts []string
 	for _, field := range slices.Sorted(maps.Keys(e.Snapshot)) {
 		if value := showValue(e.Snapshot[field]); value != e.Name {
@@ -74,5 +77,5 @@ func gist(e memory.Entity) string {
 
 func deletedPage(v *visit) {
 	v.learnNames()
-	v.show(deletedView, "Deleted", ask[memory.Entities](v, "list-deleted-entities", memory.DeletedInput{Request: v.paging()}))
+	v.show(deletedView, "Deleted", ask[entities.Entities](v, "list-deleted-entities", entities.DeletedInput{Request: v.paging()}))
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // names is what a visit has learned to call things by. Templates only look them up.
@@ -151,7 +151,7 @@ func (f frame) ByEvent(e audit.Event) byline {
 }
 
 // ByKey is By for a writer as [writerKey] names it.
-func (f frame) ByKey(key memory.Writer) byline {
+func (f frame) ByKey(key writers.Writer) byline {
 	switch kind, name, _ := strings.Cut(string(key), ":"); kind {
 	case "client":
 		return byline{Claimed: name}

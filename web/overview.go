@@ -8,7 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/audit"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
@@ -24,43 +24,43 @@ func overviewPage(v *visit) {
 	if !slices.Contains(spans, days) {
 		days = 30
 	}
-	stats := ask[memory.Stats](v, "get-write-stats", memory.StatsInput{Days: days})
-	writers := groupWriters(stats.Busiest)
-	slices.SortStableFunc(writers, func(a, b writer) int { return cmp.Compare(b.Writes, a.Writes) })
+	stats := ask[writers.Stats](v, "get-write-stats", writers.StatsInput{Days: days})
+	busiest := groupWriters(stats.Busiest)
+	slices.SortStableFunc(busiest, func(a, b writer) int { return cmp.Compare(b.Writes, a.Writes) })
 	v.learnNames()
 	v.show(overviewView, "Overview", struct {
 		Spans    []int
 		Days     int
-		Total    memory.TierCounts
+		Total    writers.TierCounts
 		Tiers    []share
 		Chart    chart
 		Busiest  []writer
 		Refusals []refusal
-	}{spans, days, stats.Total, shares(stats.Total), drawChart(stats.Days), writers[:min(len(writers), 6)], v.recentRefusals()})
+	}{spans, days, stats.Total, shares(stats.Total), drawChart(stats.Days), busiest[:min(len(busiest), 6)], v.recentRefusals()})
 }
 
 // A writer is all the stamps that one name stands for, with the newest of them.
 type writer struct {
-	memory.WriterSummary
+	writers.WriterSummary
 	Key string
 }
 
-func groupWriters(stamps []memory.WriterSummary) (writers []writer) {
+func groupWriters(stamps []writers.WriterSummary) (grouped []writer) {
 	at := map[[2]string]int{}
 	for _, stamp := range stamps {
 		key := cmp.Or(writerKey(stamp.Attribution), stamp.WriterID)
 		group := [2]string{stamp.UserID, key}
 		i, seen := at[group]
 		if !seen {
-			at[group], writers = len(writers), append(writers, writer{stamp, key})
+			at[group], grouped = len(grouped), append(grouped, writer{stamp, key})
 			continue
 		}
-		w := &writers[i]
+		w := &grouped[i]
 		if w.Writes += stamp.Writes; stamp.LastAt.After(w.LastAt) {
 			w.LastAt, w.Attribution = stamp.LastAt, stamp.Attribution
 		}
 	}
-	return writers
+	return grouped
 }
 
 // A refusal is the newest of the events with one cause, and how to mend it.

@@ -12,7 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // recentDays is how far back a writer counts as recent.
@@ -46,13 +46,13 @@ func (v *visit) policyFields() attribution.Policy {
 
 // A verdict is what a policy would do to one writer.
 type verdict struct {
-	memory.WriterSummary
+	writers.WriterSummary
 	// Refused are the paths that it could not write, and Wholly is true if that is all of them.
 	Refused        []string
 	Wholly, Warned bool
 }
 
-func judge(policy attribution.Policy, writer memory.WriterSummary) verdict {
+func judge(policy attribution.Policy, writer writers.WriterSummary) verdict {
 	out, paths := verdict{WriterSummary: writer}, attribution.Observations.Enum()
 	for _, path := range paths {
 		warnings, refusal := policy.Judge(writer.Attribution, attribution.Path(path))
@@ -66,14 +66,14 @@ func judge(policy attribution.Policy, writer memory.WriterSummary) verdict {
 
 // recentWriters are the writers in a workspace's libraries that the admin can
 // read. The audit trail adds those of other people's libraries, as the policy binds them too.
-func (v *visit) recentWriters(workspace string) (recent []memory.WriterSummary) {
+func (v *visit) recentWriters(workspace string) (recent []writers.WriterSummary) {
 	since := v.Now().AddDate(0, 0, -recentDays)
-	all := ask[memory.Writers](v, "list-writers", memory.WritersInput{Target: iam.Target{Workspace: workspace}}).Writers
+	all := ask[writers.Writers](v, "list-writers", writers.WritersInput{Target: iam.Target{Workspace: workspace}}).Writers
 	for _, e := range ask[audit.Page](v, "list-audit-events", audit.Filter{
 		Workspace: workspace, Operation: "store", Outcome: audit.OK, Since: since, Request: page.Request{Limit: v.Limits.PageRows},
 	}).Events {
 		v.nameUser(e.UserID, e.Username)
-		all = append(all, memory.WriterSummary{UserID: e.UserID, Attribution: attributionOf(e.Event), LastAt: e.At})
+		all = append(all, writers.WriterSummary{UserID: e.UserID, Attribution: attributionOf(e.Event), LastAt: e.At})
 	}
 	seen := map[[3]string]bool{}
 	for _, w := range all {

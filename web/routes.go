@@ -36,7 +36,7 @@ func consoleRoutes() []route {
 		}},
 		{"/ledger/", ledgerPage, forms{"verify/": verifyLedger}},
 		{quarantinesPath, quarantinesPage, forms{"{id}/undo/": undoQuarantine}},
-		{quarantinesPath + "new/", previewQuarantinePage, forms{"": quarantine}},
+		{quarantinesPath + "new/", previewQuarantinePage, forms{"": startQuarantine}},
 
 		{"/profile/", accountPage, forms{
 			"sign-out-everywhere/": signOutEverywhere,

@@ -9,12 +9,13 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/admin"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 )
 
 func init() { register("agent", agentQuarantine, agentQuarantines) }
 
-func impactInWords(i memory.Impact) string {
+func impactInWords(i quarantine.Impact) string {
 	return fmt.Sprintf("writes: %d, observations: %d, relationships: %d, entities: %d, documents: %d",
 		i.Writes, i.Observations, i.Relationships, i.Entities, i.Documents)
 }
@@ -24,7 +25,7 @@ func agentQuarantine(c *cli) *cobra.Command {
 	cmd.Long = "Hide all that an agent has written so far. It can be undone, and does not stop further writes.\n\n" +
 		"AGENT is one in colophon agent list, or agent:THUMBPRINT, connection:ID or client:NAME."
 	cmd.Example = "  colophon agent quarantine cursor --since 2d --preview\n  colophon agent quarantine connection:laptop --reason junk\n  colophon agent quarantine --undo ID"
-	var in memory.QuarantineInput
+	var in quarantine.QuarantineInput
 	f := cmd.Flags()
 	since := f.String("since", "", "only what it wrote from this date on, or in this `time`, such as 2d")
 	f.StringVar(&in.Reason, "reason", "", "a `note` to keep with the quarantine")
@@ -37,7 +38,7 @@ func agentQuarantine(c *cli) *cobra.Command {
 		case *undo != "" && (len(r.args) > 0 || anyGiven(cmd, "since", "reason", "written-by", "preview")):
 			return fault.Invalid("--undo takes a quarantine's id, and no more than --library")
 		case *undo != "":
-			return showCall(r, "undo-quarantine", memory.QuarantineRef{QuarantineID: *undo, Target: in.Target}, func(q memory.Quarantine) {
+			return showCall(r, "undo-quarantine", quarantine.QuarantineRef{QuarantineID: *undo, Target: in.Target}, func(q quarantine.Quarantine) {
 				c.say("Undone. Shown again: %s.", impactInWords(q.Impact))
 				c.noteRebuilding(q)
 			})
@@ -53,7 +54,7 @@ func agentQuarantine(c *cli) *cobra.Command {
 		if *preview {
 			return showCall(r, "preview-quarantine", in, c.showPreview)
 		}
-		return showCall(r, "quarantine", in, func(q memory.Quarantine) {
+		return showCall(r, "quarantine", in, func(q quarantine.Quarantine) {
 			c.say("Quarantine %s hides %s.", q.QuarantineID, impactInWords(q.Impact))
 			c.noteRebuilding(q)
 			c.note("The agent can still write, unless it is suspended or its credential revoked.")
@@ -62,16 +63,16 @@ func agentQuarantine(c *cli) *cobra.Command {
 	})
 }
 
-func (c *cli) noteRebuilding(q memory.Quarantine) {
+func (c *cli) noteRebuilding(q quarantine.Quarantine) {
 	if q.Rebuilding {
 		c.note("Some snapshots have yet to be rebuilt. A running server finishes that.")
 	}
 }
 
-func (c *cli) showPreview(p memory.QuarantinePreview) {
+func (c *cli) showPreview(p quarantine.QuarantinePreview) {
 	c.say("This would hide %s.", impactInWords(p.Impact))
 	if len(p.Sample) > 0 {
-		showRows(c, "ENTITY,TYPE,NAME", p.Sample, func(e memory.Entity) []string { return []string{e.EntityID, e.EntityType, e.Name} })
+		showRows(c, "ENTITY,TYPE,NAME", p.Sample, func(e entities.Entity) []string { return []string{e.EntityID, e.EntityType, e.Name} })
 		c.note("Nothing was changed. To go ahead, leave --preview out.")
 	}
 }
@@ -83,7 +84,7 @@ func agentQuarantines(c *cli) *cobra.Command {
 			return err
 		}
 		return c.show(all, func() {
-			showRows(c, "ID,WRITER,MADE,UNDONE,WRITES,REASON", all.Quarantines, func(q memory.Quarantine) []string {
+			showRows(c, "ID,WRITER,MADE,UNDONE,WRITES,REASON", all.Quarantines, func(q quarantine.Quarantine) []string {
 				return []string{q.QuarantineID, string(q.Writer), when(q.Attribution.AttributedAt), when(q.UndoneAt), decimal(q.Writes), q.Reason}
 			})
 		})

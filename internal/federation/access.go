@@ -13,7 +13,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Access is what one request of another server may read. It is a tools.Grant.
@@ -110,7 +110,7 @@ func (a *Access) ReachTag() string {
 
 // CheckType refuses a request that names a type outside the scope.
 func (a *Access) CheckType(entityType string) error {
-	if entityType = memory.NormalType(entityType); entityType == "" {
+	if entityType = snapshot.NormalType(entityType); entityType == "" {
 		a.Resource = cmp.Or(a.Resource, everything)
 		return nil
 	}
@@ -123,7 +123,7 @@ func (a *Access) CheckType(entityType string) error {
 
 // TypeOf returns the entity type that a resource means, which for memory is "".
 func TypeOf(resource string) string {
-	if resource = memory.NormalType(resource); resource == everything {
+	if resource = snapshot.NormalType(resource); resource == everything {
 		return ""
 	}
 	return singular(resource)

@@ -14,7 +14,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 )
 
 // The values of source, and of _source.
@@ -38,7 +38,7 @@ type asking[In, Out any] struct {
 	in        In
 	narrowing Narrowing
 	local     func(In) (Out, error)
-	notices   []memory.Notice
+	notices   []core.Notice
 }
 
 // Ask answers a read from the sources that it names. local runs it on this server.
@@ -69,7 +69,7 @@ func Ask[In, Out any](ctx context.Context, p *Peers, who Asker, read Read[In, Ou
 		out, err = a.fromOwner(ctx, peers)
 	}
 	for _, notice := range a.notices {
-		any(&out).(interface{ Note(memory.Notice) }).Note(notice)
+		any(&out).(interface{ Note(core.Notice) }).Note(notice)
 	}
 	return out, err
 }
@@ -92,7 +92,7 @@ func (a *asking[In, Out]) reachable(ctx context.Context, who Asker) ([]Peer, err
 		return !granted || !who.User.MayAskPeer(peer.Host) && !who.User.MayAskPeer(peer.address())
 	})
 	if len(peers) == 0 {
-		a.notices = append(a.notices, memory.Notice{Code: "federation_not_allowed", Message: "No peer was asked. " + withheldHint})
+		a.notices = append(a.notices, core.Notice{Code: "federation_not_allowed", Message: "No peer was asked. " + withheldHint})
 	}
 	return peers, err
 }
@@ -112,7 +112,7 @@ func (a *asking[In, Out]) fromOne(ctx context.Context, peers []Peer) (out Out, e
 // noteTier says whose word it is that the rows meet min_tier.
 func (a *asking[In, Out]) noteTier(peer Peer) {
 	if a.Query(&a.in).Read.MinTier.Rank() > 0 {
-		a.notices = append(a.notices, memory.Notice{
+		a.notices = append(a.notices, core.Notice{
 			Source: peer.source(), Code: "federation_tier_asserted",
 			Message: fmt.Sprintf("min_tier was applied by %s. The tiers of its rows are its word; this server has not checked them.", peer.Host),
 		})

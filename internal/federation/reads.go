@@ -5,7 +5,10 @@ import (
 	"reflect"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/find"
 )
 
 // neighborhoodRows is what retrieve_graph_neighborhood returns without a limit.
@@ -13,7 +16,7 @@ const neighborhoodRows = 200
 
 // Query points at the parts of a read's input that federation sets or checks. Limit and Cursor may be nil.
 type Query struct {
-	Read       *memory.Read
+	Read       *core.Read
 	EntityType string
 	Limit      *int
 	Cursor     *string
@@ -31,20 +34,20 @@ type Read[In, Out any] struct {
 
 // The read tools that take a source.
 var (
-	Search = Read[memory.SearchInput, memory.Results]{
+	Search = Read[find.SearchInput, find.Results]{
 		Tool: "search", spans: true,
-		Query: func(in *memory.SearchInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
-		list: rows[memory.SearchInput, memory.Results, memory.Result]{
-			of:      func(out *memory.Results) (*[]memory.Result, *string) { return &out.Results, &out.NextCursor },
-			compare: func(_ *memory.SearchInput, a, b *memory.Result) int { return cmp.Compare(b.Score, a.Score) },
+		Query: func(in *find.SearchInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
+		list: rows[find.SearchInput, find.Results, find.Result]{
+			of:      func(out *find.Results) (*[]find.Result, *string) { return &out.Results, &out.NextCursor },
+			compare: func(_ *find.SearchInput, a, b *find.Result) int { return cmp.Compare(b.Score, a.Score) },
 		},
 	}
-	Entities = Read[memory.EntitiesInput, memory.Entities]{
+	Entities = Read[entities.EntitiesInput, entities.Entities]{
 		Tool: "retrieve_entities", spans: true,
-		Query: func(in *memory.EntitiesInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
-		list: rows[memory.EntitiesInput, memory.Entities, memory.Entity]{
-			of: func(out *memory.Entities) (*[]memory.Entity, *string) { return &out.Entities, &out.NextCursor },
-			compare: func(in *memory.EntitiesInput, a, b *memory.Entity) int {
+		Query: func(in *entities.EntitiesInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
+		list: rows[entities.EntitiesInput, entities.Entities, entities.Entity]{
+			of: func(out *entities.Entities) (*[]entities.Entity, *string) { return &out.Entities, &out.NextCursor },
+			compare: func(in *entities.EntitiesInput, a, b *entities.Entity) int {
 				if in.Search != "" {
 					return 0 // ranked, but without a score: the sources take turns
 				}
@@ -52,53 +55,53 @@ var (
 			},
 		},
 	}
-	Timeline = Read[memory.TimelineInput, memory.Timeline]{
+	Timeline = Read[entities.TimelineInput, entities.Timeline]{
 		Tool: "list_timeline_events", spans: true,
-		Query: func(in *memory.TimelineInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
-		list: rows[memory.TimelineInput, memory.Timeline, memory.Event]{
-			of:      func(out *memory.Timeline) (*[]memory.Event, *string) { return &out.Events, &out.NextCursor },
-			compare: func(_ *memory.TimelineInput, a, b *memory.Event) int { return a.OccursAt.Compare(b.OccursAt) },
+		Query: func(in *entities.TimelineInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
+		list: rows[entities.TimelineInput, entities.Timeline, entities.Event]{
+			of:      func(out *entities.Timeline) (*[]entities.Event, *string) { return &out.Events, &out.NextCursor },
+			compare: func(_ *entities.TimelineInput, a, b *entities.Event) int { return a.OccursAt.Compare(b.OccursAt) },
 		},
 	}
-	Observations = Read[memory.ObservationsInput, memory.Observations]{
+	Observations = Read[entities.ObservationsInput, entities.Observations]{
 		Tool:  "list_observations",
-		Query: func(in *memory.ObservationsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
-		list: rows[memory.ObservationsInput, memory.Observations, memory.Observation]{
-			of: func(out *memory.Observations) (*[]memory.Observation, *string) {
+		Query: func(in *entities.ObservationsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[entities.ObservationsInput, entities.Observations, entities.Observation]{
+			of: func(out *entities.Observations) (*[]entities.Observation, *string) {
 				return &out.Observations, &out.NextCursor
 			},
 		},
 	}
-	Relationships = Read[memory.RelationshipsInput, memory.Relationships]{
+	Relationships = Read[entities.RelationshipsInput, entities.Relationships]{
 		Tool:  "list_relationships",
-		Query: func(in *memory.RelationshipsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
-		list: rows[memory.RelationshipsInput, memory.Relationships, memory.Relationship]{
-			of: func(out *memory.Relationships) (*[]memory.Relationship, *string) {
+		Query: func(in *entities.RelationshipsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[entities.RelationshipsInput, entities.Relationships, entities.Relationship]{
+			of: func(out *entities.Relationships) (*[]entities.Relationship, *string) {
 				return &out.Relationships, &out.NextCursor
 			},
 		},
 	}
-	Items = Read[memory.ItemsInput, memory.Items]{
+	Items = Read[documents.ItemsInput, documents.Items]{
 		Tool: "list_items", spans: true,
-		Query: func(in *memory.ItemsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
-		list: rows[memory.ItemsInput, memory.Items, memory.Item]{
-			of: func(out *memory.Items) (*[]memory.Item, *string) { return &out.Items, &out.NextCursor },
-			compare: func(_ *memory.ItemsInput, a, b *memory.Item) int {
+		Query: func(in *documents.ItemsInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[documents.ItemsInput, documents.Items, documents.Item]{
+			of: func(out *documents.Items) (*[]documents.Item, *string) { return &out.Items, &out.NextCursor },
+			compare: func(_ *documents.ItemsInput, a, b *documents.Item) int {
 				return b.Attribution.AttributedAt.Compare(a.Attribution.AttributedAt)
 			},
 		},
 	}
-	Chunk = Read[memory.ChunkInput, memory.Chunk]{
-		Tool: "get_chunk", Query: func(in *memory.ChunkInput) Query { return Query{Read: &in.Read} },
+	Chunk = Read[documents.ChunkInput, documents.Chunk]{
+		Tool: "get_chunk", Query: func(in *documents.ChunkInput) Query { return Query{Read: &in.Read} },
 	}
-	Snapshot = Read[memory.SnapshotInput, memory.Snapshot]{
-		Tool: "retrieve_entity_snapshot", Query: func(in *memory.SnapshotInput) Query { return Query{Read: &in.Read} },
+	Snapshot = Read[entities.SnapshotInput, entities.Snapshot]{
+		Tool: "retrieve_entity_snapshot", Query: func(in *entities.SnapshotInput) Query { return Query{Read: &in.Read} },
 	}
-	Provenance = Read[memory.ProvenanceInput, memory.Provenance]{
-		Tool: "retrieve_field_provenance", Query: func(in *memory.ProvenanceInput) Query { return Query{Read: &in.Read} },
+	Provenance = Read[entities.ProvenanceInput, entities.Provenance]{
+		Tool: "retrieve_field_provenance", Query: func(in *entities.ProvenanceInput) Query { return Query{Read: &in.Read} },
 	}
-	Neighborhood = Read[memory.NeighborhoodInput, memory.Neighborhood]{
-		Tool: "retrieve_graph_neighborhood", Query: func(in *memory.NeighborhoodInput) Query { return Query{Read: &in.Read, Limit: &in.Limit} },
+	Neighborhood = Read[entities.NeighborhoodInput, entities.Neighborhood]{
+		Tool: "retrieve_graph_neighborhood", Query: func(in *entities.NeighborhoodInput) Query { return Query{Read: &in.Read, Limit: &in.Limit} },
 	}
 )
 
@@ -120,11 +123,11 @@ func tag(result any, source, host string) (whole bool) {
 			}
 		case reflect.Struct:
 			switch part := v.Addr().Interface().(type) {
-			case *memory.Origin:
+			case *core.Origin:
 				part.SetSource(source)
 			case *attribution.Stamped:
 				part.AssertedBy, whole = host, whole && part.Tier != ""
-			case *memory.Noted:
+			case *core.Noted:
 				if host != "" {
 					part.Notices = nil
 				}

@@ -9,7 +9,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 const (
@@ -126,7 +126,7 @@ func (s Scope) Guarded() []string {
 }
 
 func resourceName(place, name string) (string, error) {
-	name = memory.NormalType(name)
+	name = snapshot.NormalType(name)
 	// With stray punctuation, an exclusion would exclude nothing.
 	if strings.ContainsAny(name, "*,;/\"“”") || strings.Trim(name, ".:!?'`‘’") != name {
 		return "", fault.Invalid("%s: %s is not the name of one entity type", place, fault.Quote(name)).

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 )
 
 // The ways in which a request to a peer fails. These words are all that is stored or logged of it.
@@ -106,7 +106,7 @@ func (t *trouble) fault(peer Peer) *fault.Error {
 }
 
 // notice is the trouble as a part of an answer from the other sources.
-func (t *trouble) notice(peer Peer) memory.Notice {
+func (t *trouble) notice(peer Peer) core.Notice {
 	code, failure := "federation_"+t.reason, t.fault(peer)
 	if t.isOffline() {
 		code = "federation_offline"
@@ -115,5 +115,5 @@ func (t *trouble) notice(peer Peer) memory.Notice {
 	if failure.Hint != "" {
 		message += " " + failure.Hint
 	}
-	return memory.Notice{Source: peer.source(), Code: code, Message: message}
+	return core.Notice{Source: peer.source(), Code: code, Message: message}
 }

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writes"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 	"github.com/colophon-mcp/colophon/internal/testenv"
 	"github.com/colophon-mcp/colophon/tools"
@@ -44,7 +44,7 @@ func benchmark(b *testing.B, s *server) {
 		for i := range notes {
 			notes[i] = benchNote(len(ids) + i)
 		}
-		written, err := tools.Run[memory.Written](b.Context(), s.App.Tools, caller, "store", M{"entities": notes})
+		written, err := tools.Run[writes.Written](b.Context(), s.App.Tools, caller, "store", M{"entities": notes})
 		must(b, err)
 		for _, e := range written.Entities {
 			ids = append(ids, e.EntityID)

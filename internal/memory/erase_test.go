@@ -10,6 +10,7 @@ import (
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 )
 
@@ -98,7 +99,7 @@ func TestADeletedLibraryIsErased(t *testing.T) {
 		p.do("quarantine", M{"writer": "client:junk"}).OK().Has("entities", "250").Has("rebuilding", "")
 		p.do("retrieve_entities", nil).Has("entities.#", "2")
 		p.do("delete-library", nil).OK()
-		must(t, s.App.IAM.ReapLibraries(t.Context(), s.App.Memory.EraseLibrary))
+		must(t, s.App.IAM.ReapLibraries(t.Context(), s.App.Memory.Quarantine.EraseLibrary))
 
 		equal(t, "traces", traces(t, s, secrets...))
 		columns, err := store.Columns(t.Context(), s.App.DB)
@@ -175,7 +176,7 @@ func TestCheckDerivedSeesEveryChange(t *testing.T) {
 			p.check(t, s)
 			_, err := s.App.DB.Exec(t.Context(), fmt.Sprintf(change, "library_id = ?"), p.library)
 			must(t, err)
-			if _, seen := errors.AsType[*memory.Mismatch](s.App.Memory.CheckDerived(t.Context(), p.library)); !seen {
+			if _, seen := errors.AsType[*core.Mismatch](s.App.Memory.CheckDerived(t.Context(), p.library)); !seen {
 				t.Errorf("%s was not seen", change)
 			}
 		}

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 )
 
@@ -176,7 +176,7 @@ func (h *history) read(t *testing.T, tier string) world {
 			Entity struct {
 				Snapshot M `json:"snapshot"`
 			} `json:"entity"`
-			Relationships []memory.Relationship `json:"relationships"`
+			Relationships []entities.Relationship `json:"relationships"`
 		}
 		reply.OK().Into(&got)
 		w.Snapshots[name] = got.Entity.Snapshot
@@ -190,7 +190,7 @@ func (h *history) read(t *testing.T, tier string) world {
 		w.Links = append(w.Links, links...)
 		h.do("list_observations", M{"entity_id": id, "min_tier": tier, "limit": 500}).Has("observations.#", reply.Get("entity.observation_count"))
 	}
-	var timeline memory.Timeline
+	var timeline entities.Timeline
 	h.do("list_timeline_events", M{"min_tier": tier}).OK().Into(&timeline)
 	for _, e := range timeline.Events {
 		w.Events = append(w.Events, h.names[e.EntityID]+" "+e.Field+" "+e.Value)

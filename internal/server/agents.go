@@ -7,7 +7,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
@@ -29,7 +29,7 @@ func (a *App) openAgents(context.Context) error {
 
 func (a *App) checkDerived(ctx context.Context, library string) error {
 	err := a.Memory.CheckDerived(ctx, library)
-	if m, ok := errors.AsType[*memory.Mismatch](err); ok {
+	if m, ok := errors.AsType[*core.Mismatch](err); ok {
 		return &ledger.Problem{Seq: m.Seq, What: m.What}
 	}
 	return err

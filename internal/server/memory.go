@@ -5,15 +5,16 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 )
 
 func (a *App) openMemory(context.Context) error {
-	a.Memory = memory.New(a.DB, a.Vault, a.Now, memory.Limits{
+	a.Memory = memory.New(a.DB, a.Vault, a.Now, core.Limits{
 		Entities: a.Limits.Entities, EntityBytes: a.Limits.RequestBytes, DocumentBytes: a.Limits.DocumentBytes,
 		GraphDepth: a.Limits.GraphDepth, PageRows: a.Limits.PageRows,
 	})
-	a.every(time.Second, "index documents", a.Memory.RunJobs)
+	a.every(time.Second, "index documents", a.Memory.Documents.RunJobs)
 	a.every(10*time.Second, "tidy the memory", a.Memory.Tidy)
-	a.every(5*time.Second, "erase deleted libraries", func(ctx context.Context) error { return a.IAM.ReapLibraries(ctx, a.Memory.EraseLibrary) })
+	a.every(5*time.Second, "erase deleted libraries", func(ctx context.Context) error { return a.IAM.ReapLibraries(ctx, a.Memory.Quarantine.EraseLibrary) })
 	return nil
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/client/agentkey"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
 )
 
@@ -40,21 +41,21 @@ func NameUnseenAgent(ref string, in *agents.RegisterInput) bool {
 var writerPrefixes = []string{"agent:", "connection:", "client:", "wr_"}
 
 // FindWriter returns the writer that ref spells out, or else that of the registered agent that it names.
-func FindWriter(ctx context.Context, op operator.Operator, ref string) (memory.Writer, error) {
+func FindWriter(ctx context.Context, op operator.Operator, ref string) (writers.Writer, error) {
 	for _, prefix := range writerPrefixes {
 		if strings.HasPrefix(ref, prefix) {
-			return memory.Writer(ref), nil
+			return writers.Writer(ref), nil
 		}
 	}
 	agent, err := operator.Call[agents.Agent](ctx, op, "get-agent", agents.Ref{Agent: ref})
-	return memory.Writer(agent.Writer), err
+	return writers.Writer(agent.Writer), err
 }
 
 // AllQuarantines joins every page of the list of quarantines.
-func AllQuarantines(ctx context.Context, op operator.Operator) (all memory.Quarantines, err error) {
-	var in memory.QuarantinesInput
+func AllQuarantines(ctx context.Context, op operator.Operator) (all quarantine.Quarantines, err error) {
+	var in quarantine.QuarantinesInput
 	for {
-		page, err := operator.Call[memory.Quarantines](ctx, op, "list-quarantines", in)
+		page, err := operator.Call[quarantine.Quarantines](ctx, op, "list-quarantines", in)
 		if err != nil {
 			return all, err
 		}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
 
 // The lines that are not records: an export's first and last, and one before each library's records.
@@ -63,9 +63,9 @@ func Export(ctx context.Context, op operator.Operator, library string, to io.Wri
 	write(frame{Type: firstLine, Format: format})
 	for _, lib := range all {
 		write(frame{Type: libraryLine, ID: lib.UID, Name: lib.Name, Personal: lib.Personal})
-		for in, more := (memory.ExportInput{Library: lib.UID}), true; more && err == nil; more = in.Cursor != "" {
-			var page memory.Exported
-			page, err = operator.Call[memory.Exported](ctx, op, "export-records", in)
+		for in, more := (portable.ExportInput{Library: lib.UID}), true; more && err == nil; more = in.Cursor != "" {
+			var page portable.Exported
+			page, err = operator.Call[portable.Exported](ctx, op, "export-records", in)
 			for _, r := range page.Records {
 				write(r)
 				counts[r.Type]++
@@ -76,5 +76,5 @@ func Export(ctx context.Context, op operator.Operator, library string, to io.Wri
 	if write(frame{Type: lastLine}); err != nil {
 		return n, err
 	}
-	return Written{len(all), counts[memory.ObservationRecord], counts[memory.RelationshipRecord], counts[memory.DocumentRecord]}, out.Flush()
+	return Written{len(all), counts[portable.ObservationRecord], counts[portable.RelationshipRecord], counts[portable.DocumentRecord]}, out.Flush()
 }

@@ -15,7 +15,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/jsonl"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
+	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
 
 const (
@@ -58,7 +59,7 @@ type Problem struct {
 
 type numbered struct {
 	line int
-	memory.Record
+	portable.Record
 }
 
 type importer struct {
@@ -141,13 +142,13 @@ func (im *importer) read(line int, raw jsontext.Value) error {
 		return im.readGraph(line, kind.graph)
 	}
 	switch kind.Type {
-	case memory.EntityRecord, memory.RelationRecord:
+	case portable.EntityRecord, portable.RelationRecord:
 		return im.readReference(line, kind.Type, raw)
 	case firstLine, libraryLine, lastLine:
 		if f := (frame{}); im.parse(line, raw, &f) {
 			return im.enter(f)
 		}
-	case memory.ObservationRecord, memory.RelationshipRecord, memory.DocumentRecord:
+	case portable.ObservationRecord, portable.RelationshipRecord, portable.DocumentRecord:
 		if r := (numbered{line: line}); im.parse(line, raw, &r.Record) {
 			return im.add(r, len(raw))
 		}
@@ -204,7 +205,7 @@ func (im *importer) add(r numbered, size int) error {
 			return err
 		}
 	}
-	if im.target = target; r.Type == memory.DocumentRecord {
+	if im.target = target; r.Type == portable.DocumentRecord {
 		return im.addDocument(r)
 	}
 	im.batch, im.bytes = append(im.batch, r), im.bytes+size
@@ -217,8 +218,8 @@ func aboutContent(err error) bool {
 }
 
 func (im *importer) addDocument(r numbered) error {
-	out, err := operator.Call[memory.Ingested](im.ctx, im.op, "ingest_document", memory.IngestInput{
-		Upload: memory.Upload{Content: r.Content, SourceRef: r.SourceRef, Title: r.Title, ContentType: r.ContentType}, Target: iam.Target{Library: im.target},
+	out, err := operator.Call[documents.Ingested](im.ctx, im.op, "ingest_document", documents.IngestInput{
+		Upload: documents.Upload{Content: r.Content, SourceRef: r.SourceRef, Title: r.Title, ContentType: r.ContentType}, Target: iam.Target{Library: im.target},
 	})
 	switch {
 	case aboutContent(err):
@@ -246,11 +247,11 @@ func (im *importer) send(batch []numbered) error {
 	if len(batch) == 0 {
 		return nil
 	}
-	in := memory.ImportInput{Target: iam.Target{Library: im.target}}
+	in := portable.ImportInput{Target: iam.Target{Library: im.target}}
 	for _, r := range batch {
 		in.Records = append(in.Records, r.Record)
 	}
-	out, err := operator.Call[memory.Imported](im.ctx, im.op, "import-records", in)
+	out, err := operator.Call[portable.Imported](im.ctx, im.op, "import-records", in)
 	switch half := len(batch) / 2; {
 	case aboutContent(err) && half == 0:
 		im.skip(batch[0].line, err.Error())

@@ -6,7 +6,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
 
 // referenceLine is a line of the reference memory server's memory.jsonl.
@@ -36,21 +36,21 @@ type reference struct {
 	waiting []referenceLine
 }
 
-func (r *reference) find(name string) *memory.Named {
+func (r *reference) find(name string) *portable.Named {
 	entityType, known := r.exact[name]
 	if !known {
 		if entityType, known = r.loose[text.NameKey(name)]; !known {
 			return nil
 		}
 	}
-	return &memory.Named{EntityType: entityType, Name: name}
+	return &portable.Named{EntityType: entityType, Name: name}
 }
 
 func (im *importer) readGraph(line int, g graph) error {
 	for i, raw := range slices.Concat(g.Entities, g.Relations) {
-		kind := memory.EntityRecord
+		kind := portable.EntityRecord
 		if i >= len(g.Entities) {
-			kind = memory.RelationRecord
+			kind = portable.RelationRecord
 		}
 		if err := im.readReference(line, kind, raw); err != nil {
 			return err
@@ -64,12 +64,12 @@ func (im *importer) readReference(line int, kind string, raw jsontext.Value) err
 	switch {
 	case !im.parse(line, raw, &r):
 		return nil
-	case r.Type == memory.EntityRecord:
+	case r.Type == portable.EntityRecord:
 		if im.exact == nil {
 			im.exact, im.loose = map[string]string{}, map[string]string{}
 		}
 		im.exact[r.Name], im.loose[text.NameKey(r.Name)] = r.EntityType, r.EntityType
-		return im.add(numbered{line, memory.Record{Type: r.Type, Name: r.Name, EntityType: r.EntityType, Observations: r.Observations}}, len(raw))
+		return im.add(numbered{line, portable.Record{Type: r.Type, Name: r.Name, EntityType: r.EntityType, Observations: r.Observations}}, len(raw))
 	}
 	_, hasFrom := im.exact[r.From]
 	if _, hasTo := im.exact[r.To]; !hasFrom || !hasTo {
@@ -86,7 +86,7 @@ func (im *importer) addRelation(r referenceLine) error {
 			return nil
 		}
 	}
-	record := memory.Record{Type: r.Type, RelationshipType: r.RelationType, From: im.find(r.From), To: im.find(r.To)}
+	record := portable.Record{Type: r.Type, RelationshipType: r.RelationType, From: im.find(r.From), To: im.find(r.To)}
 	return im.add(numbered{r.line, record}, len(r.From)+len(r.To)+len(r.RelationType))
 }
 

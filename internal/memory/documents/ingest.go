@@ -1,4 +1,4 @@
-package memory
+package documents
 
 import (
 	"bytes"
@@ -22,6 +22,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/chunk"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
@@ -109,13 +110,13 @@ func (i Ingested) HTTPStatus() int {
 }
 
 // Ingest stores a document, and waits a while for a long one to be indexed.
-func (s *Service) Ingest(ctx context.Context, scope iam.Scope, stamper Stamper, in IngestInput) (Ingested, error) {
+func (s *Service) Ingest(ctx context.Context, scope iam.Scope, stamper core.Stamper, in IngestInput) (Ingested, error) {
 	texts := splits{}
 	out, err := s.ingest(ctx, scope, stamper, "ingest_document", in.Upload, texts)
 	if err != nil || out.Status != Pending {
 		return out, err
 	}
-	waiting, cancel := context.WithTimeout(ctx, rebuildWait)
+	waiting, cancel := context.WithTimeout(ctx, core.WaitForRest)
 	defer cancel()
 	// The document is stored, so what is left undone is for RunJobs, and no failure of the call.
 	_ = s.runJob(waiting, out.JobID, texts)
@@ -131,7 +132,7 @@ type SubmitInput struct {
 }
 
 // Submit stores a document, and leaves the rest of a long one to [Service.RunJobs].
-func (s *Service) Submit(ctx context.Context, scope iam.Scope, stamper Stamper, in SubmitInput) (Ingested, error) {
+func (s *Service) Submit(ctx context.Context, scope iam.Scope, stamper core.Stamper, in SubmitInput) (Ingested, error) {
 	if in.WorkspaceID != "" {
 		scope = scope.Narrow(func(lib iam.Library) (iam.Types, bool) {
 			return iam.Types{}, lib.Workspace == in.WorkspaceID && !lib.Personal
@@ -145,23 +146,19 @@ func (s *Service) Submit(ctx context.Context, scope iam.Scope, stamper Stamper, 
 		if err != nil {
 			return Ingested{}, err
 		}
-		scope = only(scope, lib)
+		scope = core.Only(scope, lib)
 	}
 	return s.ingest(ctx, scope, stamper, "submit-document", in.Upload, splits{})
 }
 
-func only(scope iam.Scope, lib iam.Library) iam.Scope {
-	return scope.Narrow(func(other iam.Library) (iam.Types, bool) { return iam.Types{}, other.UID == lib.UID })
-}
-
-func (k Keyed) refKey(library, sourceRef string) []byte {
-	return k.blind("source ref", library, sourceRef)
+func (s *Service) refKey(library, sourceRef string) []byte {
+	return s.Blind("source ref", library, sourceRef)
 }
 
 // ingest appends a version, and indexes its first chunks in the same transaction. For most documents that is all of them.
-func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper Stamper, action string, u Upload, texts splits) (out Ingested, err error) {
-	if int64(len(u.Content)+len(u.Bytes)) > s.limits.DocumentBytes {
-		return out, fault.New(fault.TooLarge, "the document is above the limit of %s", config.Bytes(s.limits.DocumentBytes)).WithHint("Send it in parts.")
+func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper core.Stamper, action string, u Upload, texts splits) (out Ingested, err error) {
+	if int64(len(u.Content)+len(u.Bytes)) > s.Limits.DocumentBytes {
+		return out, fault.New(fault.TooLarge, "the document is above the limit of %s", config.Bytes(s.Limits.DocumentBytes)).WithHint("Send it in parts.")
 	}
 	lib, err := scope.Target()
 	if err == nil {
@@ -191,9 +188,9 @@ func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper Stamper, 
 	if err != nil {
 		return out, err
 	}
-	source, version := s.sourceRow(draft, documentType, []byte(text)), ledger.NewRow(s.Vault, "documents", keys.NewID("doc", draft.At), raw)
+	source, version := s.SourceRow(draft, documentType, []byte(text)), ledger.NewRow(s.Vault, "documents", keys.NewID("doc", draft.At), raw)
 	version.Key, texts[version.ID] = s.refKey(lib.UID, body.SourceRef), split.Chunks
-	err = ledger.Transact(ctx, s.db, stamp, func(tx *store.Tx) error {
+	err = ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) error {
 		id, err := s.appendVersion(ctx, tx, draft, source, version, body, texts, &out.Action)
 		if err == nil {
 			out.Job, err = s.findJob(ctx, tx, scope, `d.id = ?`, id)
@@ -224,9 +221,9 @@ func (s *Service) appendVersion(ctx context.Context, tx *store.Tx, draft *ledger
 	}
 	// A more trusted writer's word is recorded even so, or readers with a min_tier would miss it.
 	top := min(int(draft.Rank), topRank)
-	if i := slices.IndexFunc(seen, func(v version) bool { return v.SHA256 != body.SHA256 || v.high >= top }); i >= 0 && seen[i].SHA256 == body.SHA256 {
+	if i := slices.IndexFunc(seen, func(v Version) bool { return v.SHA256 != body.SHA256 || v.high >= top }); i >= 0 && seen[i].SHA256 == body.SHA256 {
 		*action = "unchanged"
-		return seen[0].id, nil
+		return seen[0].ID, nil
 	}
 	if *action = "created"; len(seen) > 0 {
 		*action = "superseded"

@@ -1,4 +1,4 @@
-package memory
+package documents
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
@@ -22,12 +23,12 @@ type Document struct {
 	ledger.Author
 }
 
-func (v version) document() Document {
-	return Document{v.item, v.source, v.SourceRef, v.Title, v.library, v.author}
+func (v Version) document() Document {
+	return Document{v.item, v.source, v.SourceRef, v.Title, v.library, v.Author}
 }
 
-// documentsIn is the SQL condition that the document d is in a scope.
-func documentsIn(scope iam.Scope) (string, []any) {
+// inScope is the SQL condition that the document d is in a scope.
+func inScope(scope iam.Scope) (string, []any) {
 	return scope.Where("d.library_id", "'"+documentType+"'")
 }
 
@@ -39,7 +40,7 @@ type Item struct {
 	ChunkCount   int    `json:"chunk_count"`
 	FirstChunkID string `json:"first_chunk_id"`
 	Indexing     bool   `json:"indexing,omitzero" jsonschema:"True until all its chunks can be found."`
-	Origin
+	core.Origin
 
 	versionID string
 }
@@ -47,14 +48,14 @@ type Item struct {
 // ItemsInput is the input of list_items.
 type ItemsInput struct {
 	page.Request
-	Read
+	core.Read
 }
 
 // Items is the result of list_items.
 type Items struct {
 	Items      []Item `json:"items"`
 	NextCursor string `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // lastID sorts after every id.
@@ -71,12 +72,12 @@ func (s *Service) Items(ctx context.Context, scope iam.Scope, in ItemsInput) (ou
 	}
 	where, args := scope.Where("v.library_id", "'"+documentType+"'")
 	rank := in.MinTier.Rank()
-	items, err := store.All(ctx, s.db, func(row store.Scanner) (Item, error) {
+	items, err := store.All(ctx, s.DB, func(row store.Scanner) (Item, error) {
 		var indexed, total int
 		v, err := s.scanVersion(row, &indexed, &total)
 		return Item{
 			Document: v.document(), ContentType: string(v.Format), Size: v.Size, ChunkCount: total, FirstChunkID: v.chunkID(0),
-			Indexing: indexed < total, versionID: v.id,
+			Indexing: indexed < total, versionID: v.ID,
 		}, err
 	}, `SELECT v.indexed, v.total, `+versionColumns+` FROM document_views v JOIN documents d ON d.id = v.id AND d.library_id = v.library_id`+
 		ledger.JoinEntry("d")+`WHERE `+where+` AND v.id < ? AND v.low <= ? AND v.high >= ? ORDER BY v.id DESC `+store.Limit,
@@ -88,7 +89,7 @@ func (s *Service) Items(ctx context.Context, scope iam.Scope, in ItemsInput) (ou
 // ChunkInput is the input of get_chunk.
 type ChunkInput struct {
 	ChunkID string `json:"chunk_id"`
-	Read
+	core.Read
 }
 
 // Chunk is the result of get_chunk.
@@ -100,17 +101,17 @@ type Chunk struct {
 	PreviousID string `json:"previous_chunk_id,omitzero"`
 	NextID     string `json:"next_chunk_id,omitzero"`
 	Document
-	Origin
-	Noted
+	core.Origin
+	core.Noted
 
 	heading string
 }
 
 // chunk reads a chunk whose writer has at least a rank, in whatever library.
-func (k Keyed) chunk(ctx context.Context, q store.Querier, id string, rank int) (c Chunk, err error) {
+func (s *Service) chunk(ctx context.Context, q store.Querier, id string, rank int) (c Chunk, err error) {
 	var sealed []byte
 	var indexed int
-	v, err := k.scanVersion(q.Row(ctx, `SELECT c.text_content, v.indexed, v.total, `+versionColumns+` FROM chunks c
+	v, err := s.scanVersion(q.Row(ctx, `SELECT c.text_content, v.indexed, v.total, `+versionColumns+` FROM chunks c
 		JOIN document_views v ON v.id = c.document_id JOIN documents d ON d.id = v.id`+ledger.JoinEntry("d")+
 		`WHERE c.id = ? AND v.high >= ?`, id, rank), &sealed, &indexed, &c.ChunkCount)
 	if err != nil {
@@ -125,7 +126,7 @@ func (k Keyed) chunk(ctx context.Context, q store.Querier, id string, rank int) 
 	if c.Position+1 < indexed {
 		c.NextID = v.chunkID(c.Position + 1)
 	}
-	c.chunkBody, err = k.openChunk(id, sealed)
+	c.chunkBody, err = s.openChunk(id, sealed)
 	c.ChunkID, c.Document, c.heading = id, v.document(), v.heading(c.Headings)
 	return c, err
 }
@@ -137,47 +138,31 @@ func (s *Service) Chunk(ctx context.Context, scope iam.Scope, in ChunkInput) (Ch
 	if err := in.CheckSource(); err != nil {
 		return Chunk{}, err
 	}
-	c, err := s.chunk(ctx, s.db, strings.TrimSpace(in.ChunkID), in.MinTier.Rank())
+	c, err := s.chunk(ctx, s.DB, strings.TrimSpace(in.ChunkID), in.MinTier.Rank())
 	if err == nil && !scope.Reads(c.Library, documentType) {
 		return Chunk{}, errNoChunk
 	}
 	return c, store.OrMissing(err, errNoChunk)
 }
 
-// ItemRef is the input of erase-document.
-type ItemRef struct {
-	ItemID string `json:"item_id"`
-	iam.Target
+// LibraryOf returns the library of an item in the scope, whether it is shown or in quarantine.
+func (s *Service) LibraryOf(ctx context.Context, scope iam.Scope, item string) (string, error) {
+	where, args := inScope(scope)
+	library, err := store.Value[string](s.DB.Row(ctx, `SELECT library_id FROM documents d WHERE `+where+` AND item_id = ? AND body_content IS NOT NULL LIMIT 1`,
+		append(args, item)...))
+	return library, store.OrMissing(err, fault.Missing("document").WithHint("list_items gives the ids of documents."))
 }
 
-// AuditTarget is what the audit trail records of the input.
-func (r ItemRef) AuditTarget() string { return r.ItemID }
-
-// EraseDocument destroys every version of a document for good. Entities that were derived from it stay.
-func (s *Service) EraseDocument(ctx context.Context, scope iam.Scope, stamper Stamper, in ItemRef) (Erased, error) {
-	item := strings.TrimSpace(in.ItemID)
-	where, args := documentsIn(scope)
-	library, err := store.Value[string](s.db.Row(ctx, `SELECT library_id FROM documents d WHERE `+where+` AND item_id = ? AND body_content IS NOT NULL LIMIT 1`,
-		append(args, item)...))
-	if err != nil {
-		return Erased{}, store.OrMissing(err, fault.Missing("document").WithHint("list_items gives the ids of documents."))
-	}
-	rows := []ledger.Selection{
-		{Table: "documents", Where: `item_id = ?`, Args: []any{item}},
-		{Table: "sources", Where: `id IN (SELECT source_id FROM documents WHERE item_id = ?)`, Args: []any{item}},
-	}
-	out, err := s.erase(ctx, scope, stamper, library, eraseDocumentAction, rows, func(tx *store.Tx) error {
-		for _, statement := range []string{
-			`DELETE FROM ingest_jobs WHERE document_id IN (SELECT id FROM documents WHERE item_id = ?)`,
-			`UPDATE documents SET lookup_key = NULL WHERE item_id = ?`,
-		} {
-			if err := tx.Do(ctx, statement, item); err != nil {
-				return err
-			}
+// Forget removes all that was derived from an item whose rows have been erased.
+func (s *Service) Forget(ctx context.Context, tx *store.Tx, library, item string) error {
+	for _, statement := range []string{
+		`DELETE FROM ingest_jobs WHERE document_id IN (SELECT id FROM documents WHERE item_id = ?)`,
+		`UPDATE documents SET lookup_key = NULL WHERE item_id = ?`,
+	} {
+		if err := tx.Do(ctx, statement, item); err != nil {
+			return err
 		}
-		_, err := s.dropViews(ctx, tx, library, item, nil)
-		return err
-	})
-	out.ItemID = item
-	return out, err
+	}
+	_, err := s.dropViews(ctx, tx, library, item, nil)
+	return err
 }

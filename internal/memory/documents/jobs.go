@@ -1,4 +1,4 @@
-package memory
+package documents
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
@@ -42,10 +43,10 @@ type Job struct {
 // AuditTarget is what the audit trail records of the result.
 func (j Job) AuditTarget() string { return j.ItemID }
 
-func (k Keyed) jobs(ctx context.Context, q store.Querier, scope iam.Scope, rest string, more ...any) ([]Job, error) {
-	where, args := documentsIn(scope)
-	return store.All(ctx, q, func(s store.Scanner) (j Job, err error) {
-		v, err := k.scanVersion(s, &j.JobID, &j.Status, &j.FinishedAt, &j.ChunksIndexed, &j.ChunkCount)
+func (s *Service) jobs(ctx context.Context, q store.Querier, scope iam.Scope, rest string, more ...any) ([]Job, error) {
+	where, args := inScope(scope)
+	return store.All(ctx, q, func(row store.Scanner) (j Job, err error) {
+		v, err := s.scanVersion(row, &j.JobID, &j.Status, &j.FinishedAt, &j.ChunksIndexed, &j.ChunkCount)
 		if j.Document = v.document(); j.ChunksIndexed > 0 {
 			j.FirstChunkID = v.chunkID(0)
 		}
@@ -55,11 +56,11 @@ func (k Keyed) jobs(ctx context.Context, q store.Querier, scope iam.Scope, rest 
 		return j, err
 	}, `SELECT j.id, j.status, j.finished_at, COALESCE(v.indexed, 0), COALESCE(v.total, 0), `+versionColumns+`
 		FROM ingest_jobs j JOIN documents d ON d.id = j.document_id LEFT JOIN document_views v ON v.id = d.id`+ledger.JoinEntry("d")+
-		`WHERE `+where+` AND `+shown("d")+` AND `+rest, append(args, more...)...)
+		`WHERE `+where+` AND `+core.Shown("d")+` AND `+rest, append(args, more...)...)
 }
 
-func (k Keyed) findJob(ctx context.Context, q store.Querier, scope iam.Scope, condition, id string) (Job, error) {
-	found, err := k.jobs(ctx, q, scope, condition, id)
+func (s *Service) findJob(ctx context.Context, q store.Querier, scope iam.Scope, condition, id string) (Job, error) {
+	found, err := s.jobs(ctx, q, scope, condition, id)
 	if err != nil {
 		return Job{}, err
 	}
@@ -76,7 +77,7 @@ type JobRef struct {
 
 // Job returns one job.
 func (s *Service) Job(ctx context.Context, scope iam.Scope, in JobRef) (Job, error) {
-	return s.findJob(ctx, s.db, scope, `j.id = ?`, strings.TrimSpace(in.JobID))
+	return s.findJob(ctx, s.DB, scope, `j.id = ?`, strings.TrimSpace(in.JobID))
 }
 
 // JobsInput is the input of list-jobs.
@@ -102,9 +103,9 @@ func (s *Service) Jobs(ctx context.Context, scope iam.Scope, in JobsInput) (out 
 		return out, err
 	}
 	if in.LibraryUID != "" {
-		scope = only(scope, iam.Library{UID: in.LibraryUID})
+		scope = core.Only(scope, iam.Library{UID: in.LibraryUID})
 	}
-	found, err := s.jobs(ctx, s.db, scope, `? IN ('', j.status) AND j.id < ? ORDER BY j.id DESC `+store.Limit, in.Status, before, in.Size()+1)
+	found, err := s.jobs(ctx, s.DB, scope, `? IN ('', j.status) AND j.id < ? ORDER BY j.id DESC `+store.Limit, in.Status, before, in.Size()+1)
 	out.Jobs, out.NextCursor = page.Cut(in.Request, found, func(j Job) string { return j.JobID })
 	return out, err
 }
@@ -116,7 +117,7 @@ func (s *Service) RetryJob(ctx context.Context, scope iam.Scope, in JobRef) (Job
 		_, err = scope.Writable(job.Library, documentType)
 	}
 	if err == nil {
-		_, err = s.db.Exec(ctx, `UPDATE ingest_jobs SET status = ?, failures = 0, finished_at = NULL WHERE id = ? AND status = ?`, Pending, job.JobID, Failed)
+		_, err = s.DB.Exec(ctx, `UPDATE ingest_jobs SET status = ?, failures = 0, finished_at = NULL WHERE id = ? AND status = ?`, Pending, job.JobID, Failed)
 	}
 	if err != nil {
 		return Job{}, err
@@ -127,7 +128,7 @@ func (s *Service) RetryJob(ctx context.Context, scope iam.Scope, in JobRef) (Job
 // RunJobs finishes the pending jobs. Progress is in the database, and each step is made under the
 // library's lock, so a job outlives a crash and no step is made twice on any number of instances.
 func (s *Service) RunJobs(ctx context.Context) error {
-	ids, err := store.All(ctx, s.db, store.Value[string], `SELECT id FROM ingest_jobs WHERE status = ? ORDER BY id `+store.Limit, Pending, batchSize)
+	ids, err := store.All(ctx, s.DB, store.Value[string], `SELECT id FROM ingest_jobs WHERE status = ? ORDER BY id `+store.Limit, Pending, core.BatchSize)
 	for _, id := range ids {
 		failure := s.runJob(ctx, id, splits{})
 		if failure == nil {
@@ -137,7 +138,7 @@ func (s *Service) RunJobs(ctx context.Context) error {
 		if fault.From(failure).Status() == http.StatusServiceUnavailable {
 			break
 		}
-		_, failure = s.db.Exec(ctx, `UPDATE ingest_jobs SET failures = failures + 1, status = CASE WHEN failures + 1 < ? THEN status ELSE ? END
+		_, failure = s.DB.Exec(ctx, `UPDATE ingest_jobs SET failures = failures + 1, status = CASE WHEN failures + 1 < ? THEN status ELSE ? END
 			WHERE id = ? AND status = ?`, maxFailures, Failed, id, Pending)
 		err = errors.Join(err, failure)
 	}
@@ -145,13 +146,13 @@ func (s *Service) RunJobs(ctx context.Context) error {
 }
 
 func (s *Service) runJob(ctx context.Context, id string, texts splits) error {
-	v, err := s.scanVersion(s.db.Row(ctx, `SELECT `+versionColumns+` FROM ingest_jobs j JOIN documents d ON d.id = j.document_id`+
+	v, err := s.scanVersion(s.DB.Row(ctx, `SELECT `+versionColumns+` FROM ingest_jobs j JOIN documents d ON d.id = j.document_id`+
 		ledger.JoinEntry("d")+`WHERE j.id = ?`, id))
 	if err == nil {
-		_, err = texts.of(ctx, s.db, s.Keyed, v) // slow, so not in the transaction
+		_, err = texts.of(ctx, s.DB, s, v) // slow, so not in the transaction
 	}
 	for done := false; err == nil && !done; {
-		err = s.db.Write(ctx, func(tx *store.Tx) (err error) {
+		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
 			if err := ledger.Lock(ctx, tx, v.library); err != nil {
 				return err
 			}
@@ -170,5 +171,5 @@ func (s *Service) stepJob(ctx context.Context, tx *store.Tx, id, item string, te
 	if done, err = s.advance(ctx, tx, item, texts); err != nil || !done {
 		return false, err
 	}
-	return true, tx.Do(ctx, `UPDATE ingest_jobs SET status = ?, finished_at = ? WHERE id = ? AND status <> ?`, Completed, s.now(), id, Completed)
+	return true, tx.Do(ctx, `UPDATE ingest_jobs SET status = ?, finished_at = ? WHERE id = ? AND status <> ?`, Completed, s.Now(), id, Completed)
 }

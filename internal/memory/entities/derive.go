@@ -1,72 +1,27 @@
-package memory
+package entities
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json/v2"
 	"strconv"
 	"strings"
-	"time"
 
-	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/memory/search"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
-const stateColumn keys.Column = "snapshots.state_content"
+// SearchKind is the kind of an entity's search entries.
+const SearchKind = "entity"
 
-const entityKind = "entity"
-
-// head is a row of entities.
-type head struct {
-	id, library, entityType string
-	key                     []byte
-}
-
-// snapshotRow is a view as it is stored.
-type snapshotRow struct {
-	low, high  int
-	deleted    bool
-	seq, since int64
-	updated    time.Time
-	sealed     []byte
-}
-
-const snapshotColumns = `s.low, s.high, s.deleted, s.seq, s.since_seq, s.updated_at, s.state_content`
-
-func (r *snapshotRow) fields(before ...any) []any {
-	return append(before, &r.low, &r.high, &r.deleted, &r.seq, &r.since, &r.updated, &r.sealed)
-}
-
-func (r snapshotRow) equal(other snapshotRow) bool {
-	return r.low == other.low && r.high == other.high && r.deleted == other.deleted && r.seq == other.seq &&
-		r.since == other.since && r.updated.Equal(other.updated) && bytes.Equal(r.sealed, other.sealed)
-}
-
-func snapshotID(entityID string, low int) string { return entityID + "." + strconv.Itoa(low) }
-
-func entityOf(snapshotID string) string {
-	id, _, _ := strings.Cut(snapshotID, ".")
-	return id
-}
-
-func (k Keyed) openView(entityID string, r snapshotRow) (*view, error) {
-	plain, err := k.Vault.Open(stateColumn, snapshotID(entityID, r.low), r.sealed)
-	if err != nil {
-		return nil, err
-	}
-	v := &view{low: r.low, high: r.high, deleted: r.deleted, seq: r.seq, since: r.since, updated: r.updated}
-	return v, json.Unmarshal(plain, &v.state)
-}
-
-// nameKey is what an entity is found by, or nil if it has no name.
-func (k Keyed) nameKey(library, entityType, name string) []byte {
+// NameKey is what an entity is found by, or nil if it has no name.
+func (s *Service) NameKey(library, entityType, name string) []byte {
 	if name == "" {
 		return nil
 	}
-	return k.blind("entity name", library, entityType, text.NameKey(name))
+	return s.Blind("entity name", library, entityType, text.NameKey(name))
 }
 
 type eventRow struct {
@@ -75,55 +30,56 @@ type eventRow struct {
 	occursAt        int64
 }
 
-func (c cell) eventID() string {
+func eventID(c snapshot.Cell) string {
 	return "evt_" + strings.TrimPrefix(c.Observation, "obs_") + "_" + strconv.Itoa(c.Event)
 }
 
-func (v *view) events() (events []eventRow) {
+func eventsOf(v *snapshot.View) (events []eventRow) {
 	for _, c := range v.Cells {
-		if c.Event > 0 && !v.deleted {
-			at, _ := dateOf(c.Value)
-			events = append(events, eventRow{c.eventID(), c.Observation, v.low, v.high, at.UnixMicro()})
+		if c.Event > 0 && !v.Deleted {
+			at, _ := snapshot.DateOf(c.Value)
+			events = append(events, eventRow{eventID(c), c.Observation, v.Low, v.High, at.UnixMicro()})
 		}
 	}
 	return events
 }
 
-// derived is every row that follows from one entity's views, ready to insert.
-type derived struct {
-	head
+// Derived is every row that follows from one entity's views, ready to insert.
+type Derived struct {
+	Head
 	snapshots []snapshotRow
 	events    []eventRow
 	entries   []search.Prepared
 }
 
-func (k Keyed) derive(h head, vs views) (derived, error) {
-	d := derived{head: h}
+// Derive works out the rows of an entity. It needs no database, so call it before the transaction where you can.
+func (s *Service) Derive(h Head, vs snapshot.Views) (Derived, error) {
+	d := Derived{Head: h}
 	for _, v := range vs {
-		plain, err := json.Marshal(v.state, json.Deterministic(true))
+		plain, err := json.Marshal(v.State, json.Deterministic(true))
 		if err != nil {
 			return d, err
 		}
-		id := snapshotID(h.id, v.low)
-		d.snapshots = append(d.snapshots, snapshotRow{v.low, v.high, v.deleted, v.seq, v.since, v.updated, k.Vault.Seal(stateColumn, id, plain)})
-		if v.deleted {
+		id := snapshotID(h.ID, v.Low)
+		d.snapshots = append(d.snapshots, snapshotRow{v.Low, v.High, v.Deleted, v.Seq, v.Since, v.Updated, s.Vault.Seal(stateColumn, id, plain)})
+		if v.Deleted {
 			continue
 		}
-		d.events = append(d.events, v.events()...)
-		d.entries = append(d.entries, k.Index.Prepare(search.Entry{
-			Library: h.library, Owner: h.id, ID: id, Kind: entityKind, Type: h.entityType, Low: v.low, High: v.high,
-			At: v.updated, Writers: v.Writers, Title: v.name(), Text: h.entityType + "\n" + v.fields().prose(),
+		d.events = append(d.events, eventsOf(v)...)
+		d.entries = append(d.entries, s.Index.Prepare(search.Entry{
+			Library: h.Library, Owner: h.ID, ID: id, Kind: SearchKind, Type: h.EntityType, Low: v.Low, High: v.High,
+			At: v.Updated, Writers: v.Writers, Title: v.Name(), Text: h.EntityType + "\n" + v.Fields().Prose(),
 		}))
 	}
 	return d, nil
 }
 
-// put writes all but the head, in place of what was there unless the entity is new. seq is the entry being written.
-func (k Keyed) put(ctx context.Context, tx *store.Tx, d derived, isNew bool, seq int64) error {
+// Put writes all but the head, in place of what was there unless the entity is new. seq is the entry being written.
+func (s *Service) Put(ctx context.Context, tx *store.Tx, d Derived, isNew bool, seq int64) error {
 	if !isNew {
-		err := tx.Do(ctx, `DELETE FROM snapshots WHERE id BETWEEN ? AND ?`, snapshotID(d.id, 0), snapshotID(d.id, search.TopRank))
+		err := tx.Do(ctx, `DELETE FROM snapshots WHERE id BETWEEN ? AND ?`, snapshotID(d.ID, 0), snapshotID(d.ID, search.TopRank))
 		if err == nil {
-			err = tx.Do(ctx, `DELETE FROM timeline_events WHERE entity_id = ?`, d.id)
+			err = tx.Do(ctx, `DELETE FROM timeline_events WHERE entity_id = ?`, d.ID)
 		}
 		if err != nil {
 			return err
@@ -132,25 +88,20 @@ func (k Keyed) put(ctx context.Context, tx *store.Tx, d derived, isNew bool, seq
 	for _, s := range d.snapshots {
 		err := tx.Do(ctx, `INSERT INTO snapshots (id, library_id, entity_type, low, high, deleted, seq, since_seq, updated_at, state_content)
 			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-			snapshotID(d.id, s.low), d.library, d.entityType, s.low, s.high, s.deleted, cmp.Or(s.seq, seq), s.since, s.updated, s.sealed)
+			snapshotID(d.ID, s.low), d.Library, d.EntityType, s.low, s.high, s.deleted, cmp.Or(s.seq, seq), s.since, s.updated, s.sealed)
 		if err != nil {
 			return err
 		}
 	}
 	for _, e := range d.events {
 		err := tx.Do(ctx, `INSERT INTO timeline_events (entity_id, low, id, high, library_id, entity_type, observation_id, occurs_at)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?)`, d.id, e.low, e.id, e.high, d.library, d.entityType, e.observation, e.occursAt)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?)`, d.ID, e.low, e.id, e.high, d.Library, d.EntityType, e.observation, e.occursAt)
 		if err != nil {
 			return err
 		}
 	}
 	if isNew {
-		return k.Index.Add(ctx, tx, d.entries...)
+		return s.Index.Add(ctx, tx, d.entries...)
 	}
-	return k.Index.Replace(ctx, tx, d.library, d.id, d.entries...)
-}
-
-func (h head) save(ctx context.Context, tx *store.Tx) error {
-	return tx.Do(ctx, `INSERT INTO entities (id, library_id, entity_type, lookup_key) VALUES (?, ?, ?, ?)
-		ON CONFLICT (id) DO UPDATE SET lookup_key = excluded.lookup_key`, h.id, h.library, h.entityType, h.key)
+	return s.Index.Replace(ctx, tx, d.Library, d.ID, d.entries...)
 }

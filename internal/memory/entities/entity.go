@@ -1,4 +1,4 @@
-package memory
+package entities
 
 import (
 	"context"
@@ -8,71 +8,74 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Entity is what is known of one thing. Its Author made the last change.
 type Entity struct {
-	EntityID   string `json:"entity_id"`
-	EntityType string `json:"entity_type"`
-	Name       string `json:"name,omitzero"`
-	Library    string `json:"library"`
-	Snapshot   Fields `json:"snapshot"`
+	EntityID   string          `json:"entity_id"`
+	EntityType string          `json:"entity_type"`
+	Name       string          `json:"name,omitzero"`
+	Library    string          `json:"library"`
+	Snapshot   snapshot.Fields `json:"snapshot"`
 	// Provenance is set by Snapshot only.
 	Provenance       map[string]string `json:"provenance,omitzero" jsonschema:"For each field, the observation that gave its value."`
 	ObservationCount int               `json:"observation_count"`
 	CreatedAt        time.Time         `json:"created_at"`
 	UpdatedAt        time.Time         `json:"updated_at"`
 	ledger.Author
-	Origin
+	core.Origin
 }
 
-// seen is an entity as one reader sees it.
-type seen struct {
-	head
-	*view
+// Seen is an entity as one reader sees it.
+type Seen struct {
+	Head
+	*snapshot.View
 	author ledger.Author
 }
 
-func (e seen) entity() Entity {
+func (e Seen) entity() Entity {
 	count := e.Observations
-	if !e.deleted {
+	if !e.Deleted {
 		count -= e.Earlier
 	}
 	return Entity{
-		EntityID: e.id, EntityType: e.entityType, Name: e.name(), Library: e.library, Snapshot: e.fields(),
-		ObservationCount: count, CreatedAt: time.UnixMicro(e.CreatedAt).UTC(), UpdatedAt: e.updated, Author: e.author,
+		EntityID: e.ID, EntityType: e.EntityType, Name: e.Name(), Library: e.Library, Snapshot: e.Fields(),
+		ObservationCount: count, CreatedAt: time.UnixMicro(e.CreatedAt).UTC(), UpdatedAt: e.Updated, Author: e.author,
 	}
 }
 
 var selectSeen = `SELECT s.id, s.library_id, s.entity_type, ` + snapshotColumns + `, ` + ledger.AuthorColumns + ` FROM snapshots s` + ledger.JoinEntry("s")
 
-func (k Keyed) scanSeen(s store.Scanner) (e seen, err error) {
+func (s *Service) scanSeen(row store.Scanner) (e Seen, err error) {
 	var r snapshotRow
-	if err := s.Scan(e.author.Fields(r.fields(&e.id, &e.library, &e.entityType)...)...); err != nil {
+	if err := row.Scan(e.author.Fields(r.fields(&e.ID, &e.Library, &e.EntityType)...)...); err != nil {
 		return e, err
 	}
-	e.id = entityOf(e.id)
-	e.view, err = k.openView(e.id, r)
+	e.ID = entityOf(e.ID)
+	e.View, err = s.openView(e.ID, r)
 	return e, err
 }
 
-// see returns a live entity under a reader's minimum tier, in one indexed read.
-func (s *Service) see(ctx context.Context, q store.Querier, scope iam.Scope, r Read, id string) (seen, error) {
+// See returns a live entity under a reader's minimum tier, in one indexed read.
+func (s *Service) See(ctx context.Context, q store.Querier, scope iam.Scope, r core.Read, id string) (Seen, error) {
 	if err := r.CheckSource(); err != nil {
-		return seen{}, err
+		return Seen{}, err
 	}
 	id, rank := strings.TrimSpace(id), r.MinTier.Rank()
 	e, err := s.scanSeen(q.Row(ctx, selectSeen+`WHERE s.id BETWEEN ? AND ? AND s.high >= ?`, snapshotID(id, 0), snapshotID(id, rank), rank))
-	if err == nil && (e.id != id || e.deleted || !scope.Reads(e.library, e.entityType)) {
-		return seen{}, errNoEntity
+	if err == nil && (e.ID != id || e.Deleted || !scope.Reads(e.Library, e.EntityType)) {
+		return Seen{}, ErrMissing
 	}
-	return e, store.OrMissing(err, errNoEntity)
+	return e, store.OrMissing(err, ErrMissing)
 }
 
-// joinLive joins, as alias, the live snapshot under a rank of the entity whose id is in a column.
-func joinLive(alias, column string, rank int) string {
+// JoinLive joins, as alias, the live snapshot under a rank of the entity whose id is in a column.
+func JoinLive(alias, column string, rank int) string {
 	ids := make([]string, rank+1)
 	for low := range ids {
 		ids[low] = column + ` || '.` + strconv.Itoa(low) + `'`
@@ -81,22 +84,19 @@ func joinLive(alias, column string, rank int) string {
 		alias + `.high >= ` + strconv.Itoa(rank) + ` AND NOT ` + alias + `.deleted `
 }
 
-// pageBytes is how much content a page holds before it ends early.
-const pageBytes = 1 << 20
-
 // eachSnapshot calls fn for the snapshots with these ids, in order, until it returns false.
 // It reads a few at a time, so that a page of large ones costs little more than it shows.
-func (k Keyed) eachSnapshot(ctx context.Context, q store.Querier, ids []string, fn func(i int, e seen) bool) error {
+func (s *Service) eachSnapshot(ctx context.Context, q store.Querier, ids []string, fn func(i int, e Seen) bool) error {
 	const atOnce = 16
 	for start := 0; start < len(ids); start += atOnce {
 		some := ids[start:min(start+atOnce, len(ids))]
 		list, args := store.In(some)
-		found, err := store.All(ctx, q, k.scanSeen, selectSeen+`WHERE s.id IN `+list, args...)
+		found, err := store.All(ctx, q, s.scanSeen, selectSeen+`WHERE s.id IN `+list, args...)
 		if err != nil {
 			return err
 		}
 		for i, id := range some {
-			j := slices.IndexFunc(found, func(e seen) bool { return snapshotID(e.id, e.low) == id })
+			j := slices.IndexFunc(found, func(e Seen) bool { return snapshotID(e.ID, e.Low) == id })
 			if j >= 0 && !fn(start+i, found[j]) {
 				return nil
 			}
@@ -105,11 +105,11 @@ func (k Keyed) eachSnapshot(ctx context.Context, q store.Querier, ids []string, 
 	return nil
 }
 
-// entities returns the first of the snapshots with these ids, as many as fit a page, and how many ids that took.
-func (k Keyed) entities(ctx context.Context, q store.Querier, ids []string) (all []Entity, used int, err error) {
+// Page returns the first of the snapshots with these ids, as many as fit a page, and how many ids that took.
+func (s *Service) Page(ctx context.Context, q store.Querier, ids []string) (all []Entity, used int, err error) {
 	used, size := len(ids), 0
-	err = k.eachSnapshot(ctx, q, ids, func(i int, e seen) bool {
-		if size += (views{e.view}).extent().bytes; size > pageBytes && len(all) > 0 {
+	err = s.eachSnapshot(ctx, q, ids, func(i int, e Seen) bool {
+		if size += (snapshot.Views{e.View}).Extent().Bytes; size > core.PageBytes && len(all) > 0 {
 			used = i
 			return false
 		}
@@ -123,19 +123,19 @@ func (k Keyed) entities(ctx context.Context, q store.Querier, ids []string) (all
 type SnapshotInput struct {
 	EntityID string    `json:"entity_id"`
 	At       time.Time `json:"at,omitzero" jsonschema:"Show the entity as it was at this time."`
-	Read
+	core.Read
 }
 
 // Snapshot is the result of retrieve_entity_snapshot.
 type Snapshot struct {
 	Entity
-	Noted
+	core.Noted
 }
 
 // Snapshot returns an entity's fields, and the observation behind each.
 func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInput) (Snapshot, error) {
-	e, err := s.see(ctx, s.db, scope, in.Read, in.EntityID)
-	if err == nil && !in.At.IsZero() && in.At.Before(e.updated) {
+	e, err := s.See(ctx, s.DB, scope, in.Read, in.EntityID)
+	if err == nil && !in.At.IsZero() && in.At.Before(e.Updated) {
 		e, err = s.asOf(ctx, e, in.MinTier.Rank(), in.At)
 	}
 	if err != nil {
@@ -150,18 +150,21 @@ func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInpu
 }
 
 // asOf replays an entity up to a time. What has been deleted stays hidden, however early the time.
-func (s *Service) asOf(ctx context.Context, e seen, rank int, at time.Time) (seen, error) {
-	var past views
-	err := s.eachObservation(ctx, s.db, func(o observed) bool {
-		past, e.author = past.apply(o.fact(rank)), o.Author
+func (s *Service) asOf(ctx context.Context, e Seen, rank int, at time.Time) (Seen, error) {
+	var past snapshot.Views
+	err := s.EachObservation(ctx, s.DB, func(o Logged) bool {
+		past, e.author = past.Apply(o.fact(rank)), o.Author
 		return true
-	}, `o.entity_id = ? AND o.seq > ? AND w.at <= ? AND w.tier_rank >= ? AND `+shown("o")+` ORDER BY o.seq, o.ordinal`, e.id, e.since, at, rank)
+	}, `o.entity_id = ? AND o.seq > ? AND w.at <= ? AND w.tier_rank >= ? AND `+core.Shown("o")+` ORDER BY o.seq, o.ordinal`, e.ID, e.Since, at, rank)
 	if err != nil {
 		return e, err
 	}
-	if !past.live() {
-		return e, errNoEntity.WithHint("It was not there at that time.")
+	if !past.Live() {
+		return e, ErrMissing.WithHint("It was not there at that time.")
 	}
-	e.view = past[0]
+	e.View = past[0]
 	return e, nil
 }
+
+// ErrMissing is the answer for an entity that is not there, or that the caller may not see.
+var ErrMissing = fault.Missing("entity").WithHint("search and retrieve_entities give the ids of entities.")

@@ -1,4 +1,4 @@
-package memory
+package entities
 
 import (
 	"cmp"
@@ -12,19 +12,21 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Relationship is a link from one entity to another. If several writers have asserted it, this is the first assertion.
 type Relationship struct {
-	RelationshipID string         `json:"relationship_id"`
-	Type           string         `json:"relationship_type"`
-	SourceID       string         `json:"source_entity_id"`
-	TargetID       string         `json:"target_entity_id"`
-	Metadata       Fields         `json:"metadata,omitempty"`
-	Imported       jsontext.Value `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
+	RelationshipID string          `json:"relationship_id"`
+	Type           string          `json:"relationship_type"`
+	SourceID       string          `json:"source_entity_id"`
+	TargetID       string          `json:"target_entity_id"`
+	Metadata       snapshot.Fields `json:"metadata,omitempty"`
+	Imported       jsontext.Value  `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
 	ledger.Author
-	Origin
+	core.Origin
 }
 
 // Direction is which of an entity's relationships to list.
@@ -104,12 +106,12 @@ func (s *Service) edges(ctx context.Context, q store.Querier, query edgeQuery, i
 		rank := strconv.Itoa(query.rank)
 		some, err := store.All(ctx, q, func(row store.Scanner) (edge, error) { return s.scanEdge(row, incoming) },
 			`SELECT r.id, r.source_entity_id, r.target_entity_id, r.body_content, s.id, s.since_seq, `+ledger.AuthorColumns+`
-			FROM relationships r`+ledger.JoinEntry("r")+joinLive("s", there, query.rank)+`
+			FROM relationships r`+ledger.JoinEntry("r")+JoinLive("s", there, query.rank)+`
 			WHERE `+where+` AND `+here+` = ? AND `+there+` >= ? AND (`+there+` > ? OR r.id > ?)
-			AND r.seq > ? AND r.seq > s.since_seq AND w.tier_rank >= `+rank+` AND r.body_content IS NOT NULL AND `+shown("r")+`
+			AND r.seq > ? AND r.seq > s.since_seq AND w.tier_rank >= `+rank+` AND r.body_content IS NOT NULL AND `+core.Shown("r")+`
 			AND NOT EXISTS (SELECT 1 FROM relationships f JOIN ledger_entries fw ON fw.library_id = f.library_id AND fw.seq = f.seq
 				WHERE f.source_entity_id = r.source_entity_id AND f.target_entity_id = r.target_entity_id AND f.lookup_key = r.lookup_key
-				AND (f.seq, f.ordinal) < (r.seq, r.ordinal) AND f.seq > ? AND f.seq > s.since_seq AND fw.tier_rank >= `+rank+` AND `+shown("f")+`)
+				AND (f.seq, f.ordinal) < (r.seq, r.ordinal) AND f.seq > ? AND f.seq > s.since_seq AND fw.tier_rank >= `+rank+` AND `+core.Shown("f")+`)
 			ORDER BY `+there+`, r.id `+store.Limit, append(args, id, from.Other, from.Other, from.ID, since, since, limit-len(all))...)
 		if err != nil {
 			return nil, err
@@ -119,36 +121,21 @@ func (s *Service) edges(ctx context.Context, q store.Querier, query edgeQuery, i
 	return all, nil
 }
 
-func (k Keyed) scanEdge(s store.Scanner, incoming bool) (e edge, err error) {
+func (s *Service) scanEdge(row store.Scanner, incoming bool) (e edge, err error) {
 	var sealed []byte
-	if err := s.Scan(e.Fields(&e.RelationshipID, &e.SourceID, &e.TargetID, &sealed, &e.snapshot, &e.since)...); err != nil {
+	if err := row.Scan(e.Fields(&e.RelationshipID, &e.SourceID, &e.TargetID, &sealed, &e.snapshot, &e.since)...); err != nil {
 		return e, err
 	}
-	body, err := openBody[RelationshipBody](k, "relationships", e.RelationshipID, sealed)
+	body, err := core.OpenBody[RelationshipBody](s.Vault, "relationships", e.RelationshipID, sealed)
 	e.Type, e.Metadata, e.Imported = body.Type, body.Metadata, body.Imported
 	e.at, e.size = edgePlace{incoming, entityOf(e.snapshot), e.RelationshipID}, len(sealed)
 	return e, err
 }
 
-// firstAssertions gives each link that was there already the id under which it is listed.
-func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []WrittenRelationship) ([]WrittenRelationship, error) {
-	links = slices.Clone(links)
-	for i, link := range links {
-		first, err := firstAssertion(ctx, tx, link.SourceID, link.TargetID, w.relationships[i].Key)
-		if err != nil {
-			return nil, err
-		}
-		if first != "" && first != link.RelationshipID {
-			links[i].RelationshipID, links[i].Action = first, "confirmed"
-		}
-	}
-	return links, nil
-}
-
-// firstAssertion returns the id under which a link is listed, or "" if it is not.
-func firstAssertion(ctx context.Context, q store.Querier, source, target string, typeKey []byte) (string, error) {
+// FirstAssertion returns the id under which a link is listed, or "" if it is not.
+func FirstAssertion(ctx context.Context, q store.Querier, source, target string, typeKey []byte) (string, error) {
 	first, err := store.Value[string](q.Row(ctx, `SELECT r.id FROM relationships r
-		WHERE r.source_entity_id = ? AND r.target_entity_id = ? AND r.lookup_key = ? AND `+shown("r")+`
+		WHERE r.source_entity_id = ? AND r.target_entity_id = ? AND r.lookup_key = ? AND `+core.Shown("r")+`
 		AND r.seq > (SELECT MAX(since_seq) FROM snapshots WHERE id IN (?, ?)) ORDER BY r.seq, r.ordinal LIMIT 1`,
 		source, target, typeKey, snapshotID(source, 0), snapshotID(target, 0)))
 	return first, store.OrMissing(err, nil)
@@ -160,14 +147,14 @@ type RelationshipsInput struct {
 	Direction Direction `json:"direction,omitzero" jsonschema:"outgoing where the entity is the source, incoming where it is the target. Default both."`
 	Type      string    `json:"relationship_type,omitzero" jsonschema:"Only relationships of this type."`
 	page.Request
-	Read
+	core.Read
 }
 
 // Relationships is the result of list_relationships.
 type Relationships struct {
 	Relationships []Relationship `json:"relationships"`
 	NextCursor    string         `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // ListRelationships lists an entity's links.
@@ -176,18 +163,18 @@ func (s *Service) ListRelationships(ctx context.Context, scope iam.Scope, in Rel
 	if err != nil {
 		return out, err
 	}
-	e, err := s.see(ctx, s.db, scope, in.Read, in.EntityID)
+	e, err := s.See(ctx, s.DB, scope, in.Read, in.EntityID)
 	if err != nil {
 		return out, err
 	}
 	query := edgeQuery{scope: scope, rank: in.MinTier.Rank(), direction: in.Direction}
-	if NormalType(in.Type) != "" {
-		query.typeKey = s.relationshipKey(e.library, in.Type)
+	if snapshot.NormalType(in.Type) != "" {
+		query.typeKey = s.RelationshipKey(e.Library, in.Type)
 	}
-	edges, err := s.edges(ctx, s.db, query, e.id, e.since, after, in.Size()+1)
+	edges, err := s.edges(ctx, s.DB, query, e.ID, e.Since, after, in.Size()+1)
 	size := 0
 	for i, edge := range edges {
-		if size += edge.size; i == in.Size() || i > 0 && size > pageBytes {
+		if size += edge.size; i == in.Size() || i > 0 && size > core.PageBytes {
 			out.NextCursor = page.Cursor(edges[i-1].at)
 			break
 		}
@@ -201,7 +188,7 @@ type NeighborhoodInput struct {
 	NodeID string `json:"node_id" jsonschema:"The entity_id to start from."`
 	Depth  int    `json:"depth,omitzero" jsonschema:"How many links to follow, in either direction. Default 1."`
 	Limit  int    `json:"limit,omitzero" jsonschema:"Most relationships to return, nearest first. Default 200."`
-	Read
+	core.Read
 }
 
 // Neighborhood is the result of retrieve_graph_neighborhood.
@@ -210,21 +197,21 @@ type Neighborhood struct {
 	Relationships   []Relationship `json:"relationships"`
 	RelatedEntities []Entity       `json:"related_entities"`
 	Truncated       bool           `json:"truncated,omitzero" jsonschema:"True if there is more. list_relationships pages through all of an entity's links."`
-	Noted
+	core.Noted
 }
 
 // Neighborhood walks out from an entity, breadth first. No path leads through an entity that the reader cannot see.
 func (s *Service) Neighborhood(ctx context.Context, scope iam.Scope, in NeighborhoodInput) (out Neighborhood, err error) {
 	const usual = 200
-	depth, limit := cmp.Or(in.Depth, 1), cmp.Or(in.Limit, min(usual, s.limits.PageRows))
+	depth, limit := cmp.Or(in.Depth, 1), cmp.Or(in.Limit, min(usual, s.Limits.PageRows))
 	switch {
-	case depth < 1 || depth > s.limits.GraphDepth:
-		return out, fault.Invalid("depth must be between 1 and the graph depth limit of %d", s.limits.GraphDepth)
-	case limit < 1 || limit > s.limits.PageRows:
-		return out, fault.Invalid("limit must be between 1 and the page limit of %d rows", s.limits.PageRows)
+	case depth < 1 || depth > s.Limits.GraphDepth:
+		return out, fault.Invalid("depth must be between 1 and the graph depth limit of %d", s.Limits.GraphDepth)
+	case limit < 1 || limit > s.Limits.PageRows:
+		return out, fault.Invalid("limit must be between 1 and the page limit of %d rows", s.Limits.PageRows)
 	}
-	err = s.db.View(ctx, func(q store.Querier) error {
-		start, err := s.see(ctx, q, scope, in.Read, in.NodeID)
+	err = s.DB.View(ctx, func(q store.Querier) error {
+		start, err := s.See(ctx, q, scope, in.Read, in.NodeID)
 		if err != nil {
 			return err
 		}
@@ -234,7 +221,7 @@ func (s *Service) Neighborhood(ctx context.Context, scope iam.Scope, in Neighbor
 			return err
 		}
 		var used int
-		if out.RelatedEntities, used, err = s.entities(ctx, q, reached); used < len(reached) {
+		if out.RelatedEntities, used, err = s.Page(ctx, q, reached); used < len(reached) {
 			out.Truncated = true
 		}
 		cut := func(id string) bool {
@@ -251,14 +238,14 @@ func (s *Service) Neighborhood(ctx context.Context, scope iam.Scope, in Neighbor
 }
 
 // walk returns the edges that it met, and the snapshots of the entities that they led to.
-func (s *Service) walk(ctx context.Context, q store.Querier, query edgeQuery, start seen, depth, limit int, truncated *bool) (edges []edge, reached []string, err error) {
+func (s *Service) walk(ctx context.Context, q store.Querier, query edgeQuery, start Seen, depth, limit int, truncated *bool) (edges []edge, reached []string, err error) {
 	type node struct {
 		id    string
 		since int64
 		depth int
 	}
-	met, size := map[string]bool{start.id: true}, 0
-	for queue := []node{{start.id, start.since, 0}}; len(queue) > 0 && queue[0].depth < depth; queue = queue[1:] {
+	met, size := map[string]bool{start.ID: true}, 0
+	for queue := []node{{start.ID, start.Since, 0}}; len(queue) > 0 && queue[0].depth < depth; queue = queue[1:] {
 		from := queue[0]
 		around, err := s.edges(ctx, q, query, from.id, from.since, edgePlace{}, limit+1)
 		if err != nil {
@@ -268,7 +255,7 @@ func (s *Service) walk(ctx context.Context, q store.Querier, query edgeQuery, st
 			if met[e.RelationshipID] {
 				continue
 			}
-			if *truncated = len(edges) == limit || size > pageBytes; *truncated {
+			if *truncated = len(edges) == limit || size > core.PageBytes; *truncated {
 				return edges, reached, nil
 			}
 			met[e.RelationshipID], edges, size = true, append(edges, e), size+e.size
@@ -278,4 +265,16 @@ func (s *Service) walk(ctx context.Context, q store.Querier, query edgeQuery, st
 		}
 	}
 	return edges, reached, nil
+}
+
+// RelationshipBody is the body of a row of relationships.
+type RelationshipBody struct {
+	Type     string          `json:"relationship_type"`
+	Metadata snapshot.Fields `json:"metadata,omitempty"`
+	Imported jsontext.Value  `json:"imported,omitzero"`
+}
+
+// RelationshipKey is what a link is found by: its blinded type.
+func (s *Service) RelationshipKey(library, relationshipType string) []byte {
+	return s.Blind("relationship type", library, snapshot.NormalType(relationshipType))
 }

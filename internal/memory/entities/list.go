@@ -1,4 +1,4 @@
-package memory
+package entities
 
 import (
 	"cmp"
@@ -11,28 +11,25 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/find"
 	"github.com/colophon-mcp/colophon/internal/memory/search"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
-
-// Filter narrows a list or a search.
-type Filter struct {
-	EntityType string `json:"entity_type,omitzero" jsonschema:"Only entities of this type."`
-	Writer     Writer `json:"writer,omitzero" jsonschema:"Only what this writer had a hand in: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
-}
 
 // EntitiesInput is the input of retrieve_entities.
 type EntitiesInput struct {
-	Filter
+	find.Filter
 	Search string `json:"search,omitzero" jsonschema:"Words to look for in names and fields. The best matches come first."`
 	page.Request
-	Read
+	core.Read
 }
 
 // Entities is the result of retrieve_entities.
 type Entities struct {
 	Entities   []Entity `json:"entities"`
 	NextCursor string   `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // Entities lists entities: the last changed first, or with a search the best first.
@@ -43,9 +40,9 @@ func (s *Service) Entities(ctx context.Context, scope iam.Scope, in EntitiesInpu
 	if in.Search = strings.TrimSpace(in.Search); in.Search == "" && in.Writer == "" {
 		return s.browse(ctx, scope, in, false)
 	}
-	query := search.Query{Scope: scope, Text: in.Search, Kind: entityKind, Rank: in.MinTier.Rank()}
-	out.NextCursor, err = s.find(ctx, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (used int, err error) {
-		out.Entities, used, err = s.entities(ctx, q, hitIDs(hits))
+	query := search.Query{Scope: scope, Text: in.Search, Kind: SearchKind, Rank: in.MinTier.Rank()}
+	out.NextCursor, err = find.Page(ctx, s.Base, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (used int, err error) {
+		out.Entities, used, err = s.Page(ctx, q, find.HitIDs(hits))
 		return used, err
 	})
 	return out, err
@@ -60,7 +57,7 @@ type DeletedInput struct {
 
 // Deleted lists the deleted entities, the last deleted first. The Author of each deleted it.
 func (s *Service) Deleted(ctx context.Context, scope iam.Scope, in DeletedInput) (Entities, error) {
-	return s.browse(ctx, scope, EntitiesInput{Filter: Filter{EntityType: in.EntityType}, Request: in.Request}, true)
+	return s.browse(ctx, scope, EntitiesInput{Filter: find.Filter{EntityType: in.EntityType}, Request: in.Request}, true)
 }
 
 // place is a row's place in a list that is in order of time.
@@ -82,9 +79,9 @@ func (s *Service) browse(ctx context.Context, scope iam.Scope, in EntitiesInput,
 		columns: "updated_at, id", table: "snapshots", order: "updated_at DESC, id DESC",
 		where: `deleted = ` + strconv.FormatBool(deleted) + ` AND (updated_at, id) < (?, ?)`, args: []any{after.At, after.ID},
 	}
-	err = s.db.View(ctx, func(q store.Querier) error {
-		places, err := listRows(ctx, q, scope, list, NormalType(in.EntityType), in.MinTier.Rank(), in.Size()+1, func(s store.Scanner) (p place, err error) {
-			err = s.Scan(&p.At, &p.ID)
+	err = s.DB.View(ctx, func(q store.Querier) error {
+		places, err := listRows(ctx, q, scope, list, snapshot.NormalType(in.EntityType), in.MinTier.Rank(), in.Size()+1, func(row store.Scanner) (p place, err error) {
+			err = row.Scan(&p.At, &p.ID)
 			return p, err
 		})
 		if err != nil {
@@ -96,7 +93,7 @@ func (s *Service) browse(ctx context.Context, scope iam.Scope, in EntitiesInput,
 			ids[i] = places[i].ID
 		}
 		var used int
-		if out.Entities, used, err = s.entities(ctx, q, ids); err == nil && used < len(places) {
+		if out.Entities, used, err = s.Page(ctx, q, ids); err == nil && used < len(places) {
 			out.NextCursor = page.Cursor(places[used-1])
 		}
 		return err
@@ -138,4 +135,17 @@ func listRows[T any](ctx context.Context, q store.Querier, scope iam.Scope, l li
 		all = append(all, rows...)
 	}
 	return all, nil
+}
+
+// Show tells a search what to show of the entries with these ids.
+func (s *Service) Show(ctx context.Context, q store.Querier, ids []string, show find.Shower) error {
+	return s.eachSnapshot(ctx, q, ids, func(i int, e Seen) bool {
+		r := find.Result{EntityID: e.ID, EntityType: e.EntityType, Title: e.Name(), Library: e.Library, Author: e.author}
+		body := e.Fields().Prose()
+		if body == "" {
+			body = r.Title
+		}
+		show(ids[i], r, body)
+		return true
+	})
 }

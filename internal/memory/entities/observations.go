@@ -1,9 +1,8 @@
-package memory
+package entities
 
 import (
 	"context"
 	"encoding/json/jsontext"
-	"encoding/json/v2"
 	"errors"
 	"maps"
 	"math"
@@ -15,52 +14,54 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Observation is one thing that one writer said of an entity.
 type Observation struct {
-	ObservationID string         `json:"observation_id"`
-	EntityID      string         `json:"entity_id"`
-	EntityType    string         `json:"entity_type"`
-	Kind          Kind           `json:"kind" jsonschema:"observation, correction, deletion or restoration."`
-	Fields        Fields         `json:"fields"`
-	SourceID      string         `json:"source_id,omitzero"`
-	ObservedAt    time.Time      `json:"observed_at"`
-	Imported      jsontext.Value `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
+	ObservationID string          `json:"observation_id"`
+	EntityID      string          `json:"entity_id"`
+	EntityType    string          `json:"entity_type"`
+	Kind          snapshot.Kind   `json:"kind" jsonschema:"observation, correction, deletion or restoration."`
+	Fields        snapshot.Fields `json:"fields"`
+	SourceID      string          `json:"source_id,omitzero"`
+	ObservedAt    time.Time       `json:"observed_at"`
+	Imported      jsontext.Value  `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
 	ledger.Author
-	Origin
+	core.Origin
 }
 
-// observed is an observation and its place in the ledger.
-type observed struct {
+// Logged is an observation and its place in the ledger.
+type Logged struct {
 	Observation
 	library, writer string
 	seq, ordinal    int64
-	rank, size      int
+	rank, Size      int
 }
 
-func (o observed) fact(rank int) fact {
-	return fact{id: o.ObservationID, writer: o.writer, kind: o.Kind, fields: o.Fields, seq: o.seq, rank: rank, at: o.ObservedAt}
+func (o Logged) fact(rank int) snapshot.Fact {
+	return snapshot.Fact{ID: o.ObservationID, Writer: o.writer, Kind: o.Kind, Fields: o.Fields, Seq: o.seq, Rank: rank, At: o.ObservedAt}
 }
 
 var errEnough = errors.New("enough rows")
 
-// eachObservation calls fn, until it returns false, for the observations that have not been erased. rest is the query's end.
-func (k Keyed) eachObservation(ctx context.Context, q store.Querier, fn func(observed) bool, rest string, args ...any) error {
-	err := store.Each(ctx, q, func(s store.Scanner) error {
-		var o observed
+// EachObservation calls fn, until it returns false, for the observations that have not been erased. rest is the query's end.
+func (s *Service) EachObservation(ctx context.Context, q store.Querier, fn func(Logged) bool, rest string, args ...any) error {
+	err := store.Each(ctx, q, func(row store.Scanner) error {
+		var o Logged
 		var sealed []byte
-		err := s.Scan(o.Author.Fields(&o.ObservationID, &o.EntityID, &o.EntityType, &o.Kind, &o.SourceID, &sealed,
+		err := row.Scan(o.Author.Fields(&o.ObservationID, &o.EntityID, &o.EntityType, &o.Kind, &o.SourceID, &sealed,
 			&o.library, &o.seq, &o.ordinal, &o.writer, &o.rank)...)
 		if err != nil {
 			return err
 		}
-		body, err := openBody[ObservationBody](k, "observations", o.ObservationID, sealed)
+		body, err := core.OpenBody[ObservationBody](s.Vault, "observations", o.ObservationID, sealed)
 		if err != nil {
 			return err
 		}
-		if o.Fields, o.Imported, o.ObservedAt, o.size = body.Fields, body.Imported, o.Attribution.AttributedAt, len(sealed); !fn(o) {
+		if o.Fields, o.Imported, o.ObservedAt, o.Size = body.Fields, body.Imported, o.Attribution.AttributedAt, len(sealed); !fn(o) {
 			return errEnough
 		}
 		return nil
@@ -72,31 +73,23 @@ func (k Keyed) eachObservation(ctx context.Context, q store.Querier, fn func(obs
 	return err
 }
 
-func openBody[T any](k Keyed, table, id string, sealed []byte) (body T, err error) {
-	plain, err := ledger.OpenBody(k.Vault, table, id, sealed)
-	if err == nil {
-		err = json.Unmarshal(plain, &body)
-	}
-	return body, err
-}
-
 // ObservationsInput is the input of list_observations.
 type ObservationsInput struct {
 	EntityID string `json:"entity_id"`
 	page.Request
-	Read
+	core.Read
 }
 
 // Observations is the result of list_observations.
 type Observations struct {
 	Observations []Observation `json:"observations"`
 	NextCursor   string        `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // ListObservations lists an entity's history, newest first.
 func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in ObservationsInput) (out Observations, err error) {
-	e, err := s.see(ctx, s.db, scope, in.Read, in.EntityID)
+	e, err := s.See(ctx, s.DB, scope, in.Read, in.EntityID)
 	if err != nil {
 		return out, err
 	}
@@ -104,33 +97,31 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 	after, err := page.After(in.Request, "")
 	seq, ordinal := int64(math.MaxInt64), int64(0)
 	if err == nil && after != "" {
-		err = s.db.Row(ctx, `SELECT seq, ordinal FROM observations WHERE id = ? AND entity_id = ?`, after, e.id).Scan(&seq, &ordinal)
+		err = s.DB.Row(ctx, `SELECT seq, ordinal FROM observations WHERE id = ? AND entity_id = ?`, after, e.ID).Scan(&seq, &ordinal)
 	}
 	if err != nil {
-		return out, store.OrMissing(err, errCursor)
+		return out, store.OrMissing(err, core.ErrCursor)
 	}
 	// A deletion from before the first write that this reader sees was of nothing, to them.
-	const counts = `o.seq > ? AND w.tier_rank >= ? AND (w.at >= ? OR o.kind IN ('` + string(Observed) + `', '` + string(Corrected) + `')) AND `
+	const counts = `o.seq > ? AND w.tier_rank >= ? AND (w.at >= ? OR o.kind IN ('` + string(snapshot.Observed) + `', '` + string(snapshot.Corrected) + `')) AND `
 	size := 0
-	err = s.eachObservation(ctx, s.db, func(o observed) bool {
-		if n := len(out.Observations); n == in.Size() || n > 0 && size+o.size > pageBytes {
+	err = s.EachObservation(ctx, s.DB, func(o Logged) bool {
+		if n := len(out.Observations); n == in.Size() || n > 0 && size+o.Size > core.PageBytes {
 			out.NextCursor = page.Cursor(out.Observations[n-1].ObservationID)
 			return false
 		}
-		out.Observations, size = append(out.Observations, o.Observation), size+o.size
+		out.Observations, size = append(out.Observations, o.Observation), size+o.Size
 		return true
-	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+shown("o")+
-		` ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, e.id, seq, ordinal, e.since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
+	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+core.Shown("o")+
+		` ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, e.ID, seq, ordinal, e.Since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
 	return out, err
 }
-
-var errCursor = fault.Invalid("cursor is not one that this list returned").WithHint("Pass next_cursor unchanged, or leave cursor out to start again.")
 
 // ProvenanceInput is the input of retrieve_field_provenance.
 type ProvenanceInput struct {
 	EntityID string `json:"entity_id"`
 	Field    string `json:"field"`
-	Read
+	core.Read
 }
 
 // Provenance is the result of retrieve_field_provenance. Its Author wrote the value.
@@ -143,8 +134,8 @@ type Provenance struct {
 	SourceRecord   *Source         `json:"source,omitzero" jsonschema:"What the value came in with."`
 	Interpretation *Interpretation `json:"interpretation,omitzero" jsonschema:"Set if the writer derived the value from that source."`
 	ledger.Author
-	Origin
-	Noted
+	core.Origin
+	core.Noted
 }
 
 // Source is something that came in: a store call, an import or a document.
@@ -163,29 +154,29 @@ type Interpretation struct {
 
 // Provenance traces one field to its observation, source and writer.
 func (s *Service) Provenance(ctx context.Context, scope iam.Scope, in ProvenanceInput) (out Provenance, err error) {
-	err = s.db.View(ctx, func(q store.Querier) error {
-		e, err := s.see(ctx, q, scope, in.Read, in.EntityID)
+	err = s.DB.View(ctx, func(q store.Querier) error {
+		e, err := s.See(ctx, q, scope, in.Read, in.EntityID)
 		if err != nil {
 			return err
 		}
 		c, ok := e.Cells[in.Field]
 		if !ok {
-			return errNoField(in.Field, slices.Sorted(maps.Keys(e.fields())))
+			return errNoField(in.Field, slices.Sorted(maps.Keys(e.Fields())))
 		}
-		var o observed
-		if err := s.eachObservation(ctx, q, func(found observed) bool { o = found; return false }, `o.id = ?`, c.Observation); err != nil {
+		var o Logged
+		if err := s.EachObservation(ctx, q, func(found Logged) bool { o = found; return false }, `o.id = ?`, c.Observation); err != nil {
 			return err
 		}
-		out = Provenance{EntityID: e.id, Field: in.Field, Value: c.Value, ObservationID: c.Observation, Observation: o.Observation, Author: o.Author}
+		out = Provenance{EntityID: e.ID, Field: in.Field, Value: c.Value, ObservationID: c.Observation, Observation: o.Observation, Author: o.Author}
 		return out.trace(ctx, q, o, in.MinTier.Rank())
 	})
 	return out, err
 }
 
-func (p *Provenance) trace(ctx context.Context, q store.Querier, o observed, rank int) error {
+func (p *Provenance) trace(ctx context.Context, q store.Querier, o Logged, rank int) error {
 	source := Source{SourceID: o.SourceID}
 	err := q.Row(ctx, `SELECT s.kind, `+ledger.AuthorColumns+` FROM sources s`+ledger.JoinEntry("s")+
-		`WHERE s.id = ? AND w.tier_rank >= ? AND `+shown("s"), o.SourceID, rank).Scan(source.Fields(&source.Kind)...)
+		`WHERE s.id = ? AND w.tier_rank >= ? AND `+core.Shown("s"), o.SourceID, rank).Scan(source.Fields(&source.Kind)...)
 	if err == nil {
 		p.SourceRecord = &source
 	} else if !errors.Is(err, store.ErrNoRow) {
@@ -204,4 +195,10 @@ func errNoField(name string, fields []string) error {
 		return err.WithHint("Did you mean %s?", fault.Quote(meant))
 	}
 	return err.WithHint("retrieve_entity_snapshot shows its fields.")
+}
+
+// ObservationBody is the body of a row of observations.
+type ObservationBody struct {
+	Fields   snapshot.Fields `json:"fields"`
+	Imported jsontext.Value  `json:"imported,omitzero"`
 }

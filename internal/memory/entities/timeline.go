@@ -1,4 +1,4 @@
-package memory
+package entities
 
 import (
 	"context"
@@ -12,7 +12,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/find"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Event is a date field of an entity's snapshot. Its Author wrote the date.
@@ -27,7 +30,7 @@ type Event struct {
 	Library       string    `json:"library"`
 	ObservationID string    `json:"observation_id"`
 	ledger.Author
-	Origin
+	core.Origin
 }
 
 // TimelineInput is the input of list_timeline_events.
@@ -37,20 +40,20 @@ type TimelineInput struct {
 	EntityType string `json:"entity_type,omitzero" jsonschema:"Only entities of this type."`
 	EntityID   string `json:"entity_id,omitzero" jsonschema:"Only this entity."`
 	page.Request
-	Read
+	core.Read
 }
 
 // Timeline is the result of list_timeline_events.
 type Timeline struct {
 	Events     []Event `json:"events"`
 	NextCursor string  `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // span returns the first and the last microsecond that the input asks for.
 func (in TimelineInput) span() (from, to int64, err error) {
 	read := func(name, value string, open int64, wholeDay time.Duration) int64 {
-		t, ok := parseDate(value)
+		t, ok := snapshot.ParseDate(value)
 		switch value = strings.TrimSpace(value); {
 		case value == "":
 			return open
@@ -90,7 +93,7 @@ func (s *Service) Timeline(ctx context.Context, scope iam.Scope, in TimelineInpu
 		columns: "occurs_at, id, entity_id, low, observation_id", table: "timeline_events", order: "occurs_at, id",
 		where: `(occurs_at, id) > (?, ?) AND occurs_at <= ?`, args: []any{after.At, after.ID, to},
 	}
-	err = s.db.View(ctx, func(q store.Querier) error {
+	err = s.DB.View(ctx, func(q store.Querier) error {
 		places, err := s.eventPlaces(ctx, q, scope, in, list)
 		if err != nil {
 			return err
@@ -104,24 +107,24 @@ func (s *Service) Timeline(ctx context.Context, scope iam.Scope, in TimelineInpu
 }
 
 func (s *Service) eventPlaces(ctx context.Context, q store.Querier, scope iam.Scope, in TimelineInput, list listing) ([]eventPlace, error) {
-	scan := func(s store.Scanner) (p eventPlace, err error) {
+	scan := func(row store.Scanner) (p eventPlace, err error) {
 		var low int
-		err = s.Scan(&p.At, &p.ID, &p.snapshot, &low, &p.observation)
+		err = row.Scan(&p.At, &p.ID, &p.snapshot, &low, &p.observation)
 		p.snapshot = snapshotID(p.snapshot, low)
 		return p, err
 	}
-	entityType := NormalType(in.EntityType)
+	entityType := snapshot.NormalType(in.EntityType)
 	if err := in.CheckSource(); err != nil {
 		return nil, err
 	}
 	if in.EntityID == "" {
 		return listRows(ctx, q, scope, list, entityType, in.MinTier.Rank(), in.Size()+1, scan)
 	}
-	e, err := s.see(ctx, q, scope, in.Read, in.EntityID)
-	if err != nil || entityType != "" && entityType != e.entityType {
+	e, err := s.See(ctx, q, scope, in.Read, in.EntityID)
+	if err != nil || entityType != "" && entityType != e.EntityType {
 		return nil, err
 	}
-	return store.All(ctx, q, scan, `SELECT `+list.columns+` FROM timeline_events WHERE `+list.where+` AND entity_id = ? AND low = ?`, append(list.args, e.id, e.low)...)
+	return store.All(ctx, q, scan, `SELECT `+list.columns+` FROM timeline_events WHERE `+list.where+` AND entity_id = ? AND low = ?`, append(list.args, e.ID, e.Low)...)
 }
 
 // events reads each event's field from its snapshot, and its writer from its observation.
@@ -134,10 +137,10 @@ func (s *Service) events(ctx context.Context, q store.Querier, places []eventPla
 	}
 	authors := map[string]ledger.Author{}
 	list, args := store.In(observations)
-	err := store.Each(ctx, q, func(s store.Scanner) error {
+	err := store.Each(ctx, q, func(row store.Scanner) error {
 		var id string
 		var author ledger.Author
-		err := s.Scan(author.Fields(&id)...)
+		err := row.Scan(author.Fields(&id)...)
 		authors[id] = author
 		return err
 	}, `SELECT o.id, `+ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.id IN `+list, args...)
@@ -145,12 +148,12 @@ func (s *Service) events(ctx context.Context, q store.Querier, places []eventPla
 		return nil, err
 	}
 	slices.Sort(snapshots)
-	return events, s.eachSnapshot(ctx, q, slices.Compact(snapshots), func(_ int, e seen) bool {
-		name := text.Snippet(e.name(), nil, snippetRunes)
+	return events, s.eachSnapshot(ctx, q, slices.Compact(snapshots), func(_ int, e Seen) bool {
+		name := text.Snippet(e.Name(), nil, find.SnippetRunes)
 		for field, c := range e.Cells {
-			if event := byID[c.eventID()]; event != nil {
-				event.Field, event.Value, event.Author = field, scalarText(c.Value), authors[c.Observation]
-				event.EntityID, event.EntityType, event.EntityName, event.Library = e.id, e.entityType, name, e.library
+			if event := byID[eventID(c)]; event != nil {
+				event.Field, event.Value, event.Author = field, snapshot.ScalarText(c.Value), authors[c.Observation]
+				event.EntityID, event.EntityType, event.EntityName, event.Library = e.ID, e.EntityType, name, e.Library
 			}
 		}
 		return true

@@ -1,4 +1,4 @@
-package memory
+package find
 
 import (
 	"context"
@@ -9,12 +9,15 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory/search"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 const (
-	snippetRunes = 240
+	SnippetRunes = 240
 	// maxQueryBytes is far more than the terms that a query keeps take up.
 	maxQueryBytes = 16 << 10
 	maxOffset     = 100_000
@@ -25,7 +28,7 @@ type SearchInput struct {
 	Query string `json:"query" jsonschema:"Words, a name or a question, in any language. There are no operators."`
 	Filter
 	page.Request
-	Read
+	core.Read
 }
 
 // Result is an entity, or a chunk of a document, that a search found.
@@ -42,14 +45,14 @@ type Result struct {
 	Score      float64 `json:"score" jsonschema:"Higher is better, within one search."`
 	Library    string  `json:"library"`
 	ledger.Author
-	Origin
+	core.Origin
 }
 
 // Results is the result of search.
 type Results struct {
 	Results    []Result `json:"results"`
 	NextCursor string   `json:"next_cursor,omitzero"`
-	Noted
+	core.Noted
 }
 
 // Search ranks the entities and document chunks that have any of the query's words.
@@ -58,16 +61,16 @@ func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (
 		return out, err
 	}
 	query := search.Query{Scope: scope, Text: in.Query, Rank: in.MinTier.Rank()}
-	out.NextCursor, err = s.find(ctx, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (int, error) {
+	out.NextCursor, err = Page(ctx, s.Base, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (int, error) {
 		terms, byKind := text.Query(in.Query), map[string][]string{}
 		for _, hit := range hits {
 			byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
 		}
 		byID := make(map[string]Result, len(hits))
-		for _, subject := range subjects {
-			err := subject.Show(ctx, q, s.Keyed, byKind[subject.Kind], func(id string, r Result, body string) {
-				r.Kind, r.Snippet = subject.Kind, text.Snippet(body, terms, snippetRunes)
-				r.Title = text.Snippet(r.Title, terms, snippetRunes)
+		for kind, owner := range s.Kinds {
+			err := owner.Show(ctx, q, byKind[kind], func(id string, r Result, body string) {
+				r.Kind, r.Snippet = kind, text.Snippet(body, terms, SnippetRunes)
+				r.Title = text.Snippet(r.Title, terms, SnippetRunes)
 				byID[id] = r
 			})
 			if err != nil {
@@ -85,32 +88,20 @@ func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (
 	return out, err
 }
 
-func showEntities(ctx context.Context, q store.Querier, k Keyed, ids []string, show func(id string, r Result, body string)) error {
-	return k.eachSnapshot(ctx, q, ids, func(i int, e seen) bool {
-		r := Result{EntityID: e.id, EntityType: e.entityType, Title: e.name(), Library: e.library, Author: e.author}
-		body := e.fields().prose()
-		if body == "" {
-			body = r.Title
-		}
-		show(ids[i], r, body)
-		return true
-	})
-}
-
-// find gives a page of hits to use, which says how many it took, and returns the next cursor.
-func (s *Service) find(ctx context.Context, query search.Query, filter Filter, paging page.Request,
+// Page gives a page of hits to use, which says how many it took, and returns the next cursor.
+func Page(ctx context.Context, s *core.Base, query search.Query, filter Filter, paging page.Request,
 	use func(q store.Querier, hits []search.Hit) (int, error),
 ) (next string, err error) {
 	if len(query.Text) > maxQueryBytes {
 		return "", fault.New(fault.TooLarge, "the query is longer than the limit of %d bytes", maxQueryBytes).WithHint("Search for the words that matter.")
 	}
 	if query.Offset, err = page.After(paging, 0); err != nil || query.Offset < 0 || query.Offset > maxOffset {
-		return "", errCursor
+		return "", core.ErrCursor
 	}
-	query.Type, query.Limit = NormalType(filter.EntityType), paging.Size()+1
-	err = s.db.View(ctx, func(q store.Querier) (err error) {
+	query.Type, query.Limit = snapshot.NormalType(filter.EntityType), paging.Size()+1
+	err = s.DB.View(ctx, func(q store.Querier) (err error) {
 		if filter.Writer != "" {
-			if query.Writers, err = filter.Writer.resolve(ctx, q, query.Scope); err != nil {
+			if query.Writers, err = filter.Writer.Resolve(ctx, q, query.Scope); err != nil {
 				return err
 			}
 		}
@@ -127,10 +118,17 @@ func (s *Service) find(ctx context.Context, query search.Query, filter Filter, p
 	return next, err
 }
 
-func hitIDs(hits []search.Hit) []string {
+// HitIDs lists the ids of hits, in their order.
+func HitIDs(hits []search.Hit) []string {
 	ids := make([]string, len(hits))
 	for i, hit := range hits {
 		ids[i] = hit.ID
 	}
 	return ids
+}
+
+// Filter narrows a list or a search.
+type Filter struct {
+	EntityType string         `json:"entity_type,omitzero" jsonschema:"Only entities of this type."`
+	Writer     writers.Writer `json:"writer,omitzero" jsonschema:"Only what this writer had a hand in: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
 }

@@ -22,7 +22,8 @@ const (
 	ErasureTable  = "ledger_erasures"
 )
 
-const secondsPerDay = 24 * 60 * 60
+// SecondsPerDay is the length of the days by which ledger_writers counts.
+const SecondsPerDay = 24 * 60 * 60
 
 var (
 	allowInvalidUTF8 = jsontext.AllowInvalidUTF8(true)
@@ -119,7 +120,7 @@ func (d *Draft) Append(ctx context.Context, tx *store.Tx, rows ...Row) error {
 	}
 	return tx.Do(ctx, `INSERT INTO ledger_writers (library_id, writer, day, writes, first_seq, last_seq) VALUES (?, ?, ?, 1, ?, ?)
 		ON CONFLICT (library_id, writer, day) DO UPDATE SET writes = ledger_writers.writes + 1, last_seq = excluded.last_seq`,
-		d.Library, d.Writer, d.At.Unix()/secondsPerDay, d.Seq, d.Seq)
+		d.Library, d.Writer, d.At.Unix()/SecondsPerDay, d.Seq, d.Seq)
 }
 
 // Selection picks rows of a table by a SQL condition.

@@ -1,4 +1,4 @@
-package memory
+package portable
 
 import (
 	"context"
@@ -8,55 +8,12 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
-
-// The types of record. The last two are those of the reference memory server's file.
-const (
-	ObservationRecord  = "observation"
-	RelationshipRecord = "relationship"
-	DocumentRecord     = "document"
-	EntityRecord       = "entity"
-	RelationRecord     = "relation"
-)
-
-// Record is one line of an export. Which fields it has depends on its type.
-type Record struct {
-	Type    string `json:"type"`
-	ID      string `json:"id,omitzero"`
-	Library string `json:"library,omitzero"`
-
-	EntityID   string `json:"entity_id,omitzero"`
-	EntityType string `json:"entity_type,omitzero"`
-	// Name is the entity's present one.
-	Name   string `json:"name,omitzero"`
-	Kind   Kind   `json:"kind,omitzero"`
-	Fields Fields `json:"fields,omitzero"`
-
-	RelationshipType string `json:"relationship_type,omitzero"`
-	SourceID         string `json:"source_entity_id,omitzero"`
-	TargetID         string `json:"target_entity_id,omitzero"`
-	Metadata         Fields `json:"metadata,omitempty"`
-
-	SourceRef   string `json:"source_ref,omitzero"`
-	Title       string `json:"title,omitzero"`
-	ContentType string `json:"content_type,omitzero"`
-	Content     string `json:"content,omitzero"`
-
-	Observations []string `json:"observations,omitzero"`
-	From         *Named   `json:"from,omitzero"`
-	To           *Named   `json:"to,omitzero"`
-
-	UserID      string         `json:"user_id,omitzero"`
-	Attribution jsontext.Value `json:"attribution,omitzero"`
-	Imported    jsontext.Value `json:"imported,omitzero"`
-}
-
-// Named is an entity, by its type and name.
-type Named struct {
-	EntityType string `json:"entity_type"`
-	Name       string `json:"name"`
-}
 
 // ExportInput is the input of export-records.
 type ExportInput struct {
@@ -79,7 +36,7 @@ func (e *Exported) add(r Record, by ledger.Author, size int) bool {
 	r.UserID = by.UserID
 	r.Attribution, _ = json.Marshal(by.Attribution, jsontext.AllowInvalidUTF8(true)) // strings and a time
 	e.Records, e.size = append(e.Records, r), e.size+size
-	return len(e.Records) < exportRows && e.size < pageBytes
+	return len(e.Records) < exportRows && e.size < core.PageBytes
 }
 
 // exportPlace is a cursor: which of the three kinds of row is being read, and the last one given.
@@ -98,9 +55,9 @@ func (s *Service) Export(ctx context.Context, scope iam.Scope, in ExportInput) (
 	parts := []func(context.Context, store.Querier, iam.Scope, string, *Exported) error{s.exportObservations, s.exportRelationships, s.exportDocuments}
 	at, err := page.After(page.Request{Cursor: in.Cursor}, exportPlace{})
 	if err != nil || at.Part < 0 || at.Part >= len(parts) {
-		return out, errCursor
+		return out, core.ErrCursor
 	}
-	err = s.db.View(ctx, func(q store.Querier) error { return parts[at.Part](ctx, q, only(scope, lib), at.After, &out) })
+	err = s.DB.View(ctx, func(q store.Querier) error { return parts[at.Part](ctx, q, core.Only(scope, lib), at.After, &out) })
 	for i := range out.Records {
 		out.Records[i].Library, at.After = lib.UID, out.Records[i].ID
 	}
@@ -110,7 +67,7 @@ func (s *Service) Export(ctx context.Context, scope iam.Scope, in ExportInput) (
 	if at.Part < len(parts) {
 		out.NextCursor = page.Cursor(at)
 	}
-	return out, store.OrMissing(err, errCursor)
+	return out, store.OrMissing(err, core.ErrCursor)
 }
 
 func (s *Service) exportObservations(ctx context.Context, q store.Querier, scope iam.Scope, after string, out *Exported) error {
@@ -124,24 +81,24 @@ func (s *Service) exportObservations(ctx context.Context, q store.Querier, scope
 			return err
 		}
 	}
-	err := s.eachObservation(ctx, q, func(o observed) bool {
+	err := s.Entities.EachObservation(ctx, q, func(o entities.Logged) bool {
 		return out.add(Record{
 			Type: ObservationRecord, ID: o.ObservationID, EntityID: o.EntityID, EntityType: o.EntityType, Kind: o.Kind, Fields: o.Fields, Imported: o.Imported,
-		}, o.Author, o.size)
-	}, where+` AND (o.entity_id, o.seq, o.ordinal) > (?, ?, ?) AND `+shown("o")+` AND EXISTS (
+		}, o.Author, o.Size)
+	}, where+` AND (o.entity_id, o.seq, o.ordinal) > (?, ?, ?) AND `+core.Shown("o")+` AND EXISTS (
 		SELECT 1 FROM snapshots s WHERE s.id = o.entity_id || '.0' AND NOT s.deleted AND o.seq > s.since_seq
-		AND (o.kind IN ('`+string(Observed)+`', '`+string(Corrected)+`') OR EXISTS (SELECT 1 FROM observations e
-			WHERE e.entity_id = o.entity_id AND e.seq < o.seq AND e.kind IN ('`+string(Observed)+`', '`+string(Corrected)+`') AND `+shown("e")+`)))
+		AND (o.kind IN ('`+string(snapshot.Observed)+`', '`+string(snapshot.Corrected)+`') OR EXISTS (SELECT 1 FROM observations e
+			WHERE e.entity_id = o.entity_id AND e.seq < o.seq AND e.kind IN ('`+string(snapshot.Observed)+`', '`+string(snapshot.Corrected)+`') AND `+core.Shown("e")+`)))
 		ORDER BY o.entity_id, o.seq, o.ordinal `+store.Limit, append(args, entity, seq, ordinal, exportRows)...)
-	var e seen
+	var e entities.Seen
 	for i, r := range out.Records {
-		if err == nil && e.id != r.EntityID {
-			e, err = s.see(ctx, q, scope, Read{}, r.EntityID)
+		if err == nil && e.ID != r.EntityID {
+			e, err = s.Entities.See(ctx, q, scope, core.Read{}, r.EntityID)
 		}
 		if err != nil {
 			return err
 		}
-		out.Records[i].Name = e.name()
+		out.Records[i].Name = e.Name()
 	}
 	return err
 }
@@ -164,28 +121,20 @@ func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scop
 		if err := row.Scan(by.Fields(&r.ID, &r.SourceID, &r.TargetID, &sealed)...); err != nil || !room {
 			return err
 		}
-		body, err := openBody[RelationshipBody](s.Keyed, "relationships", r.ID, sealed)
+		body, err := core.OpenBody[entities.RelationshipBody](s.Vault, "relationships", r.ID, sealed)
 		r.RelationshipType, r.Metadata, r.Imported = body.Type, body.Metadata, body.Imported
 		room = out.add(r, by, len(sealed))
 		return err
 	}, `SELECT r.id, r.source_entity_id, r.target_entity_id, r.body_content, `+ledger.AuthorColumns+` FROM relationships r`+ledger.JoinEntry("r")+
-		joinLive("a", "r.source_entity_id", 0)+joinLive("b", "r.target_entity_id", 0)+`WHERE `+from+` AND `+to+`
+		entities.JoinLive("a", "r.source_entity_id", 0)+entities.JoinLive("b", "r.target_entity_id", 0)+`WHERE `+from+` AND `+to+`
 		AND r.library_id = ? AND r.seq >= ? AND (r.seq > ? OR r.ordinal > ?) AND r.seq > a.since_seq AND r.seq > b.since_seq
-		AND r.body_content IS NOT NULL AND `+shown("r")+` ORDER BY r.seq, r.ordinal `+store.Limit,
+		AND r.body_content IS NOT NULL AND `+core.Shown("r")+` ORDER BY r.seq, r.ordinal `+store.Limit,
 		append(append(args, more...), library, seq, seq, ordinal, exportRows)...)
 }
 
 func (s *Service) exportDocuments(ctx context.Context, q store.Querier, scope iam.Scope, after string, out *Exported) error {
-	where, args := documentsIn(scope)
-	versions, err := store.All(ctx, q, func(row store.Scanner) (version, error) { return s.scanVersion(row) },
-		`SELECT `+versionColumns+` FROM document_views v JOIN documents d ON d.id = v.id`+ledger.JoinEntry("d")+
-			`WHERE `+where+` AND v.low = 0 AND v.id > ? ORDER BY v.id `+store.Limit, append(args, after, batchSize)...)
-	for _, v := range versions {
-		text, err := s.textOf(ctx, q, v)
-		r := Record{Type: DocumentRecord, ID: v.id, SourceRef: v.SourceRef, Title: v.Title, ContentType: string(v.Format), Content: text}
-		if err != nil || !out.add(r, v.author, len(text)) {
-			return err
-		}
-	}
-	return err
+	return s.Documents.EachCurrent(ctx, q, scope, after, func(v documents.Version, text string) bool {
+		r := Record{Type: DocumentRecord, ID: v.ID, SourceRef: v.SourceRef, Title: v.Title, ContentType: string(v.Format), Content: text}
+		return out.add(r, v.Author, len(text))
+	})
 }

@@ -1,4 +1,4 @@
-package memory
+package portable
 
 import (
 	"cmp"
@@ -13,6 +13,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
+	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
 // ImportInput is the input of import-records.
@@ -36,34 +40,12 @@ type Problem struct {
 	Message string `json:"message"`
 }
 
-// importing is what sets a batch of imported records apart: it replays a history, so it names
-// entities that it has yet to make, and passes through states that a caller could not ask for.
-type importing struct {
-	fresh map[string]bool
-	// marks are the foreign ids that this batch brings in, and what they are called here.
-	marks map[string]string
-}
-
-func (i *importing) makes(id string) bool { return i != nil && i.fresh[id] }
-
-func (i *importing) save(ctx context.Context, tx *store.Tx, library string) error {
-	for foreign, local := range i.marks {
-		err := tx.Do(ctx, `INSERT INTO imported_ids (library_id, foreign_id, local_id) VALUES (?, ?, ?)`, library, foreign, local)
-		if errors.Is(err, store.ErrDuplicate) {
-			return fault.New(fault.Conflict, "the same records are being imported by another call").WithHint("Run the import again when that has ended.")
-		} else if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // importer turns records into one batch.
 type importer struct {
 	*Service
 	scope   iam.Scope
 	library string
-	batch   Batch
+	batch   writes.Batch
 	// What the batch has so far: entities by name key, their lists of observations by id, and links.
 	named  map[string]string
 	lists  map[string][]string
@@ -74,17 +56,17 @@ var errHeld = errors.New("the library holds the record")
 
 // Import adds the records that a library does not hold yet, as one write, and reports those that it cannot.
 // They are stamped as the caller's. What a record says of its first writer is kept as a claim.
-func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper Stamper, in ImportInput) (out Imported, err error) {
+func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper core.Stamper, in ImportInput) (out Imported, err error) {
 	lib, err := scope.Target()
 	if err != nil {
 		return out, err
 	}
-	if len(in.Records) > s.limits.Entities {
-		return out, fault.New(fault.TooLarge, "%d records are more than the limit of %d in one call", len(in.Records), s.limits.Entities)
+	if len(in.Records) > s.Limits.Entities {
+		return out, fault.New(fault.TooLarge, "%d records are more than the limit of %d in one call", len(in.Records), s.Limits.Entities)
 	}
 	im := &importer{
-		Service: s, scope: only(scope, lib), library: lib.UID, named: map[string]string{}, lists: map[string][]string{}, linked: map[[3]string]bool{},
-		batch: Batch{Action: "import-records", SourceKind: "import", importing: &importing{map[string]bool{}, map[string]string{}}},
+		Service: s, scope: core.Only(scope, lib), library: lib.UID, named: map[string]string{}, lists: map[string][]string{}, linked: map[[3]string]bool{},
+		batch: writes.Batch{Action: "import-records", SourceKind: "import", Importing: &writes.Importing{Fresh: map[string]bool{}, Marks: map[string]string{}}},
 	}
 	for i, r := range in.Records {
 		switch err := im.add(ctx, r); {
@@ -97,8 +79,8 @@ func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper Stamper, 
 		}
 	}
 	b := im.batch
-	if out.Entities, out.Observations, out.Relationships = len(b.importing.fresh), len(b.Observations), len(b.Relationships); out.Observations+out.Relationships > 0 {
-		_, err = s.Write(ctx, im.scope, stamper, b)
+	if out.Entities, out.Observations, out.Relationships = len(b.Importing.Fresh), len(b.Observations), len(b.Relationships); out.Observations+out.Relationships > 0 {
+		_, err = s.Writes.Write(ctx, im.scope, stamper, b)
 	}
 	return out, err
 }
@@ -136,31 +118,31 @@ func (im *importer) local(ctx context.Context, table, foreign string) (string, e
 	if err := label.Required("an id", &foreign); err != nil {
 		return "", err
 	}
-	if id, ok := im.batch.importing.marks[table+" "+foreign]; ok {
+	if id, ok := im.batch.Importing.Marks[table+" "+foreign]; ok {
 		return id, nil
 	}
-	id, err := store.Value[string](im.db.Row(ctx, `SELECT local_id FROM imported_ids WHERE library_id = ? AND foreign_id = ?
+	id, err := store.Value[string](im.DB.Row(ctx, `SELECT local_id FROM imported_ids WHERE library_id = ? AND foreign_id = ?
 		UNION ALL SELECT id FROM `+table+` WHERE id = ? AND library_id || '' = ?`, im.library, table+" "+foreign, foreign, im.library))
 	return id, store.OrMissing(err, nil)
 }
 
 // byName returns the live entity of a type and name, or "".
 func (im *importer) byName(ctx context.Context, n Named) (string, error) {
-	key := im.nameKey(im.library, NormalType(n.EntityType), n.Name)
+	key := im.Entities.NameKey(im.library, snapshot.NormalType(n.EntityType), n.Name)
 	if id := im.named[string(key)]; id != "" || key == nil {
 		return id, nil
 	}
-	id, err := store.Value[string](im.db.Row(ctx, `SELECT e.id FROM entities e`+joinLive("s", "e.id", 0)+
+	id, err := store.Value[string](im.DB.Row(ctx, `SELECT e.id FROM entities e`+entities.JoinLive("s", "e.id", 0)+
 		`WHERE e.library_id = ? AND e.lookup_key = ? ORDER BY e.id LIMIT 1`, im.library, key))
 	return id, store.OrMissing(err, nil)
 }
 
 // observe adds an observation to the batch, and makes its entity if it has no id yet.
-func (im *importer) observe(o NewObservation, name string) string {
+func (im *importer) observe(o writes.NewObservation, name string) string {
 	if o.EntityID == "" {
-		o.EntityID = keys.NewID("ent", im.now())
-		im.batch.importing.fresh[o.EntityID] = true
-		if key := im.nameKey(im.library, o.EntityType, name); key != nil {
+		o.EntityID = keys.NewID("ent", im.Now())
+		im.batch.Importing.Fresh[o.EntityID] = true
+		if key := im.Entities.NameKey(im.library, o.EntityType, name); key != nil {
 			im.named[string(key)] = o.EntityID
 		}
 	}
@@ -168,8 +150,8 @@ func (im *importer) observe(o NewObservation, name string) string {
 	return o.EntityID
 }
 
-func (im *importer) check(o *NewObservation) error {
-	if err := o.check("the record"); err != nil {
+func (im *importer) check(o *writes.NewObservation) error {
+	if err := o.Check("the record"); err != nil {
 		return err
 	}
 	_, err := im.scope.Writable(im.library, o.EntityType)
@@ -177,7 +159,7 @@ func (im *importer) check(o *NewObservation) error {
 }
 
 func (im *importer) addObservation(ctx context.Context, r Record) error {
-	o := NewObservation{EntityType: r.EntityType, Kind: r.Kind, Fields: r.Fields, Imported: r.claim()}
+	o := writes.NewObservation{EntityType: r.EntityType, Kind: r.Kind, Fields: r.Fields, Imported: r.claim()}
 	if err := im.check(&o); err != nil {
 		return err
 	}
@@ -191,10 +173,10 @@ func (im *importer) addObservation(ctx context.Context, r Record) error {
 	switch {
 	case err != nil:
 		return err
-	case o.EntityID == "" && o.Kind != Observed && o.Kind != Corrected:
+	case o.EntityID == "" && o.Kind != snapshot.Observed && o.Kind != snapshot.Corrected:
 		return fault.Invalid("a %s of an entity that the file has not described", o.Kind)
 	}
-	marks := im.batch.importing.marks
+	marks := im.batch.Importing.Marks
 	id := im.observe(o, r.Name)
 	if marks["observations "+r.ID] = id; known == "" {
 		marks["entities "+r.EntityID], marks["entities "+standsFor(id, r.Library)] = id, id
@@ -222,8 +204,8 @@ func (im *importer) namesake(ctx context.Context, r Record) (string, error) {
 func (im *importer) addEntity(ctx context.Context, r Record) error {
 	const field = "observations"
 	name, _ := json.Marshal(r.Name) // it has been read as JSON
-	o := NewObservation{EntityType: r.EntityType, Fields: Fields{"name": name}}
-	if o.Fields.name() == "" || NormalType(r.EntityType) == "" {
+	o := writes.NewObservation{EntityType: r.EntityType, Fields: snapshot.Fields{"name": name}}
+	if o.Fields.Name() == "" || snapshot.NormalType(r.EntityType) == "" {
 		return fault.Invalid("an entity needs a name and an entityType")
 	}
 	err := im.check(&o)
@@ -234,9 +216,9 @@ func (im *importer) addEntity(ctx context.Context, r Record) error {
 		return err
 	}
 	held, met := im.lists[o.EntityID]
-	var present cell
-	if !met && o.EntityID != "" && !im.batch.importing.makes(o.EntityID) {
-		e, err := im.see(ctx, im.db, im.scope, Read{}, o.EntityID)
+	var present snapshot.Cell
+	if !met && o.EntityID != "" && !im.batch.Importing.Makes(o.EntityID) {
+		e, err := im.Entities.See(ctx, im.DB, im.scope, core.Read{}, o.EntityID)
 		if err != nil {
 			return err
 		}
@@ -275,16 +257,16 @@ func (im *importer) addLink(ctx context.Context, r Record) error {
 		}
 		return id, err
 	}
-	link := NewRelationship{Type: r.RelationshipType, Metadata: r.Metadata, Imported: r.claim()}
+	link := writes.NewRelationship{Type: r.RelationshipType, Metadata: r.Metadata, Imported: r.claim()}
 	var sourceErr, targetErr error
 	link.SourceID, sourceErr = end(r.SourceID, r.From)
 	link.TargetID, targetErr = end(r.TargetID, r.To)
-	if err := cmp.Or(sourceErr, targetErr, link.check("the record", 0)); err != nil {
+	if err := cmp.Or(sourceErr, targetErr, link.Check("the record", 0)); err != nil {
 		return err
 	}
-	key := im.relationshipKey(im.library, link.Type)
+	key := im.Entities.RelationshipKey(im.library, link.Type)
 	same := [3]string{link.SourceID, link.TargetID, string(key)}
-	if first, err := firstAssertion(ctx, im.db, link.SourceID, link.TargetID, key); err != nil || first != "" || im.linked[same] {
+	if first, err := entities.FirstAssertion(ctx, im.DB, link.SourceID, link.TargetID, key); err != nil || first != "" || im.linked[same] {
 		return cmp.Or(err, errHeld)
 	}
 	im.linked[same], im.batch.Relationships = true, append(im.batch.Relationships, link)

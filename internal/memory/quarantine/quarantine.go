@@ -1,4 +1,4 @@
-package memory
+package quarantine
 
 import (
 	"cmp"
@@ -15,7 +15,9 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // The actions of the entries that no quarantine hides.
@@ -28,10 +30,10 @@ const (
 
 // QuarantineInput is the input of quarantine and of preview-quarantine.
 type QuarantineInput struct {
-	Writer    Writer    `json:"writer" jsonschema:"Whose writes to hide: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
-	Since     time.Time `json:"since,omitzero" jsonschema:"Hide only what was written at this time or later."`
-	WrittenBy string    `json:"written_by,omitzero" jsonschema:"The id of the user for whom it wrote. For a connection or a client, the default is the caller. Another user's writes need the library's manager role."`
-	Reason    string    `json:"reason,omitzero" jsonschema:"A note to keep with the quarantine."`
+	Writer    writers.Writer `json:"writer" jsonschema:"Whose writes to hide: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
+	Since     time.Time      `json:"since,omitzero" jsonschema:"Hide only what was written at this time or later."`
+	WrittenBy string         `json:"written_by,omitzero" jsonschema:"The id of the user for whom it wrote. For a connection or a client, the default is the caller. Another user's writes need the library's manager role."`
+	Reason    string         `json:"reason,omitzero" jsonschema:"A note to keep with the quarantine."`
 	iam.Target
 }
 
@@ -40,11 +42,11 @@ func (in QuarantineInput) AuditTarget() string { return string(in.Writer) }
 
 // Quarantine is one act of hiding, as far as it touches the caller's libraries. Its Author made it.
 type Quarantine struct {
-	QuarantineID string    `json:"quarantine_id"`
-	Writer       Writer    `json:"writer"`
-	Since        time.Time `json:"since,omitzero"`
-	Reason       string    `json:"reason,omitzero"`
-	Libraries    []string  `json:"libraries"`
+	QuarantineID string         `json:"quarantine_id"`
+	Writer       writers.Writer `json:"writer"`
+	Since        time.Time      `json:"since,omitzero"`
+	Reason       string         `json:"reason,omitzero"`
+	Libraries    []string       `json:"libraries"`
 	Impact
 	UndoneAt   time.Time `json:"undone_at,omitzero"`
 	Rebuilding bool      `json:"rebuilding,omitzero" jsonschema:"True if some snapshots are still being rebuilt in the background."`
@@ -56,10 +58,10 @@ func (q Quarantine) AuditTarget() string { return q.QuarantineID + " " + string(
 
 // quarantineBody is the body of the row that begins a quarantine in one library.
 type quarantineBody struct {
-	Writer Writer    `json:"writer"`
-	Reason string    `json:"reason,omitzero"`
-	Hides  selection `json:"hides"`
-	Impact Impact    `json:"impact"`
+	Writer writers.Writer `json:"writer"`
+	Reason string         `json:"reason,omitzero"`
+	Hides  selection      `json:"hides"`
+	Impact Impact         `json:"impact"`
 }
 
 // part is a quarantine in one library.
@@ -71,7 +73,7 @@ type part struct {
 }
 
 // Quarantine hides all that a writer has written so far, in every library of the scope where the caller may.
-func (s *Service) Quarantine(ctx context.Context, scope iam.Scope, stamper Stamper, in QuarantineInput) (Quarantine, error) {
+func (s *Service) Quarantine(ctx context.Context, scope iam.Scope, stamper core.Stamper, in QuarantineInput) (Quarantine, error) {
 	if err := label.Optional("reason", &in.Reason); err != nil {
 		return Quarantine{}, err
 	}
@@ -83,14 +85,14 @@ func (s *Service) Quarantine(ctx context.Context, scope iam.Scope, stamper Stamp
 		return Quarantine{}, fault.New(fault.NotFound, "that writer has written nothing that this caller may hide").
 			WithHint("list-writers shows who has written. Another user's writes need written_by, and the library's manager role.")
 	}
-	id := keys.NewID("qua", s.now())
+	id := keys.NewID("qua", s.Now())
 	return s.amend(ctx, scope, stamper, quarantineAction, id, found, func(tx *store.Tx, lib iam.Library) ([]byte, error) {
 		// The writer may have gone on writing since the survey.
 		hides, err := in.selection(ctx, tx, scope, lib)
 		if err != nil {
 			return nil, err
 		}
-		impact, err := hides.impact(ctx, tx, lib.UID)
+		impact, err := hides.impact(ctx, tx, s.Subjects, lib.UID)
 		if err != nil {
 			return nil, err
 		}
@@ -98,7 +100,7 @@ func (s *Service) Quarantine(ctx context.Context, scope iam.Scope, stamper Stamp
 		if err := tx.Do(ctx, `INSERT INTO hidden_writes (library_id, seq, quarantine_id) SELECT ?, seq, ? FROM (`+entries+`) e`, append([]any{lib.UID, id}, args...)...); err != nil {
 			return nil, err
 		}
-		if err := hides.markStale(ctx, tx, lib.UID); err != nil {
+		if err := hides.markStale(ctx, tx, s.Subjects, lib.UID); err != nil {
 			return nil, err
 		}
 		return json.Marshal(quarantineBody{in.Writer, in.Reason, hides, impact})
@@ -118,7 +120,7 @@ var errUndone = fault.New(fault.Conflict, "the quarantine has been undone alread
 
 // UndoQuarantine shows again what a quarantine hid, unless another hides it too. It is for
 // the user who made the quarantine, and for a library's managers.
-func (s *Service) UndoQuarantine(ctx context.Context, scope iam.Scope, stamper Stamper, in QuarantineRef) (Quarantine, error) {
+func (s *Service) UndoQuarantine(ctx context.Context, scope iam.Scope, stamper core.Stamper, in QuarantineRef) (Quarantine, error) {
 	id := strings.TrimSpace(in.QuarantineID)
 	parts, err := s.partsOf(ctx, scope, id)
 	if err != nil {
@@ -140,13 +142,13 @@ func (s *Service) UndoQuarantine(ctx context.Context, scope iam.Scope, stamper S
 			return nil, cmp.Or[error](err, errUndone)
 		}
 		p := parts[slices.IndexFunc(parts, func(p part) bool { return p.library == lib.UID })]
-		return []byte("{}"), p.Hides.markStale(ctx, tx, lib.UID)
+		return []byte("{}"), p.Hides.markStale(ctx, tx, s.Subjects, lib.UID)
 	})
 }
 
 // amend makes one change to a quarantine in the libraries of several parts, all or
 // none, and rebuilds what it touched. change returns the body of the row to append.
-func (s *Service) amend(ctx context.Context, scope iam.Scope, stamper Stamper, action, id string, parts []part,
+func (s *Service) amend(ctx context.Context, scope iam.Scope, stamper core.Stamper, action, id string, parts []part,
 	change func(tx *store.Tx, lib iam.Library) ([]byte, error),
 ) (Quarantine, error) {
 	// Locks are taken in one order.
@@ -162,7 +164,7 @@ func (s *Service) amend(ctx context.Context, scope iam.Scope, stamper Stamper, a
 			return Quarantine{}, err
 		}
 	}
-	err := ledger.Transact(ctx, s.db, stamp, func(tx *store.Tx) error {
+	err := ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) error {
 		for _, d := range drafts {
 			if err := d.Begin(ctx, tx); err != nil {
 				return err
@@ -183,7 +185,7 @@ func (s *Service) amend(ctx context.Context, scope iam.Scope, stamper Stamper, a
 	if err != nil {
 		return Quarantine{}, err
 	}
-	deadline, done := time.Now().Add(rebuildWait), true
+	deadline, done := time.Now().Add(core.WaitForRest), true
 	for _, d := range drafts {
 		// The quarantine stands now, so what is left undone here is for Tidy, and no failure of the call.
 		finished, err := s.rebuildStale(ctx, d.Library, deadline)
@@ -198,7 +200,7 @@ func (s *Service) amend(ctx context.Context, scope iam.Scope, stamper Stamper, a
 }
 
 // draftChange starts an entry that takes writes back, and so counts as an observation and as a correction.
-func (s *Service) draftChange(ctx context.Context, stamper Stamper, lib iam.Library, action string) (attribution.Stamp, *ledger.Draft, error) {
+func (s *Service) draftChange(ctx context.Context, stamper core.Stamper, lib iam.Library, action string) (attribution.Stamp, *ledger.Draft, error) {
 	stamp, err := stamper(ctx, lib, attribution.Observations, attribution.Corrections)
 	if err != nil {
 		return stamp, nil, err
@@ -208,19 +210,19 @@ func (s *Service) draftChange(ctx context.Context, stamper Stamper, lib iam.Libr
 }
 
 // parts reads a library's quarantines.
-func (k Keyed) parts(ctx context.Context, q store.Querier, library string) (parts []part, err error) {
-	err = store.Each(ctx, q, func(s store.Scanner) (err error) {
+func (s *Service) parts(ctx context.Context, q store.Querier, library string) (parts []part, err error) {
+	err = store.Each(ctx, q, func(row store.Scanner) (err error) {
 		p := part{library: library}
 		var rowID, kind string
 		var sealed []byte
-		if err := s.Scan(p.author.Fields(&rowID, &p.id, &kind, &sealed)...); err != nil {
+		if err := row.Scan(p.author.Fields(&rowID, &p.id, &kind, &sealed)...); err != nil {
 			return err
 		}
 		if i := slices.IndexFunc(parts, func(begun part) bool { return begun.id == p.id }); kind == undoAction && i >= 0 {
 			parts[i].undoneAt = p.author.Attribution.AttributedAt
 			return nil
 		}
-		p.quarantineBody, err = openBody[quarantineBody](k, "quarantines", rowID, sealed)
+		p.quarantineBody, err = core.OpenBody[quarantineBody](s.Vault, "quarantines", rowID, sealed)
 		parts = append(parts, p)
 		return err
 	}, `SELECT q.id, q.quarantine_id, q.kind, q.body_content, `+ledger.AuthorColumns+` FROM quarantines q`+ledger.JoinEntry("q")+
@@ -229,8 +231,8 @@ func (k Keyed) parts(ctx context.Context, q store.Querier, library string) (part
 }
 
 func (s *Service) partsIn(ctx context.Context, scope iam.Scope) (all []part, err error) {
-	for _, lib := range whole(scope) {
-		parts, err := s.parts(ctx, s.db, lib.UID)
+	for _, lib := range core.WhollyRead(scope) {
+		parts, err := s.parts(ctx, s.DB, lib.UID)
 		if err != nil {
 			return nil, err
 		}

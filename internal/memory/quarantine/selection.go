@@ -1,14 +1,18 @@
-package memory
+package quarantine
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // selection is the entries of one library that a quarantine hides.
@@ -21,22 +25,22 @@ type selection struct {
 
 // selection picks the writers in a library that the input names and the caller may hide.
 func (in QuarantineInput) selection(ctx context.Context, q store.Querier, scope iam.Scope, lib iam.Library) (selection, error) {
-	picks, err := in.Writer.matcher()
+	picks, err := in.Writer.Matcher()
 	if err != nil {
 		return selection{}, err
 	}
 	user := strings.TrimSpace(in.WrittenBy)
-	if user == "" && !in.Writer.unique() {
+	if user == "" && !in.Writer.Unique() {
 		user = scope.UserID()
 	}
 	s := selection{Since: in.Since.UTC().Truncate(time.Microsecond)}
-	writers, err := writersOf(ctx, q, lib, s.Since.Unix()/secondsPerDay)
+	writers, err := writers.Of(ctx, q, lib, s.Since.Unix()/ledger.SecondsPerDay)
 	for _, w := range writers {
 		if picks(w) && (user == "" || w.UserID == user) && (w.UserID == scope.UserID() || lib.Role.AtLeast(iam.LibraryManager)) {
-			if s.Writers = append(s.Writers, w.WriterID); s.First == 0 || w.firstSeq < s.First {
-				s.First = w.firstSeq
+			if s.Writers = append(s.Writers, w.WriterID); s.First == 0 || w.FirstSeq < s.First {
+				s.First = w.FirstSeq
 			}
-			s.Last = max(s.Last, w.lastSeq)
+			s.Last = max(s.Last, w.LastSeq)
 		}
 	}
 	return s, err
@@ -71,7 +75,7 @@ func (a Impact) plus(b Impact) Impact {
 	return Impact{a.Writes + b.Writes, a.Observations + b.Observations, a.Relationships + b.Relationships, a.Entities + b.Entities, a.Documents + b.Documents}
 }
 
-func (s selection) impact(ctx context.Context, q store.Querier, library string) (impact Impact, err error) {
+func (s selection) impact(ctx context.Context, q store.Querier, subjects []core.Subject, library string) (impact Impact, err error) {
 	entries, args := s.entries(q, library)
 	if err := q.Row(ctx, `SELECT COUNT(*) FROM (`+entries+`) e`, args...).Scan(&impact.Writes); err != nil || impact.Writes == 0 {
 		return impact, err
@@ -84,7 +88,7 @@ func (s selection) impact(ctx context.Context, q store.Querier, library string) 
 	}
 	impact.Observations, impact.Relationships = count("*", "observations"), count("*", "relationships")
 	for _, subject := range subjects {
-		if n := count("DISTINCT "+subject.Column, subject.Table); subject.Kind == entityKind {
+		if n := count("DISTINCT "+subject.Column, subject.Table); subject.Kind == entities.SearchKind {
 			impact.Entities = n
 		} else {
 			impact.Documents += n
@@ -94,7 +98,7 @@ func (s selection) impact(ctx context.Context, q store.Querier, library string) 
 }
 
 // markStale queues the rebuilding of all that the selected entries had a part in.
-func (s selection) markStale(ctx context.Context, tx *store.Tx, library string) error {
+func (s selection) markStale(ctx context.Context, tx *store.Tx, subjects []core.Subject, library string) error {
 	for _, subject := range subjects {
 		rows, args := s.rowsOf(tx, subject.Table, library)
 		err := tx.Do(ctx, `INSERT INTO stale_subjects (library_id, kind, subject_id) SELECT DISTINCT library_id, ?, `+subject.Column+rows+
@@ -106,31 +110,28 @@ func (s selection) markStale(ctx context.Context, tx *store.Tx, library string) 
 	return nil
 }
 
-// rebuildWait is how long a call waits for rebuilding, before it leaves the rest to [Service.Tidy].
-const rebuildWait = 20 * time.Second
-
 // rebuildStale works through a library's queue in short transactions, so that other writers get their turns.
 func (s *Service) rebuildStale(ctx context.Context, library string, deadline time.Time) (done bool, err error) {
 	for err == nil && !done && time.Now().Before(deadline) {
-		err = s.db.Write(ctx, func(tx *store.Tx) error {
+		err = s.DB.Write(ctx, func(tx *store.Tx) error {
 			if err := ledger.Lock(ctx, tx, library); err != nil {
 				return err
 			}
 			done = true
-			for _, subject := range subjects {
+			for _, subject := range s.Subjects {
 				ids, err := store.All(ctx, tx, store.Value[string], `DELETE FROM stale_subjects WHERE library_id = ? AND kind = ? AND subject_id IN (
 					SELECT subject_id FROM stale_subjects WHERE library_id = ? AND kind = ? ORDER BY subject_id `+store.Limit+`) RETURNING subject_id`,
-					library, subject.Kind, library, subject.Kind, batchSize)
+					library, subject.Kind, library, subject.Kind, core.BatchSize)
 				if err != nil {
 					return err
 				}
 				slices.Sort(ids)
 				for _, id := range ids {
-					if err := subject.Rebuild(ctx, tx, s.Keyed, library, id); err != nil {
+					if err := subject.Rebuild(ctx, tx, library, id); err != nil {
 						return err
 					}
 				}
-				done = done && len(ids) < batchSize
+				done = done && len(ids) < core.BatchSize
 			}
 			return nil
 		})
@@ -140,18 +141,18 @@ func (s *Service) rebuildStale(ctx context.Context, library string, deadline tim
 
 // survey returns what a quarantine would hide, in each library where that is anything.
 func (s *Service) survey(ctx context.Context, scope iam.Scope, in QuarantineInput) (parts []part, err error) {
-	if _, err := in.Writer.matcher(); err != nil {
+	if _, err := in.Writer.Matcher(); err != nil {
 		return nil, err
 	}
-	for _, lib := range whole(scope) {
+	for _, lib := range core.WhollyRead(scope) {
 		if !lib.Writable {
 			continue
 		}
 		p := part{library: lib.UID}
-		if p.Hides, err = in.selection(ctx, s.db, scope, lib); err != nil {
+		if p.Hides, err = in.selection(ctx, s.DB, scope, lib); err != nil {
 			return nil, err
 		}
-		if p.Impact, err = p.Hides.impact(ctx, s.db, lib.UID); err != nil {
+		if p.Impact, err = p.Hides.impact(ctx, s.DB, s.Subjects, lib.UID); err != nil {
 			return nil, err
 		}
 		if p.Impact.Writes > 0 {
@@ -164,8 +165,8 @@ func (s *Service) survey(ctx context.Context, scope iam.Scope, in QuarantineInpu
 // QuarantinePreview is the result of preview-quarantine.
 type QuarantinePreview struct {
 	Impact
-	Libraries []string `json:"libraries"`
-	Sample    []Entity `json:"sample" jsonschema:"Up to 20 of the entities that it wrote to, as they are now."`
+	Libraries []string          `json:"libraries"`
+	Sample    []entities.Entity `json:"sample" jsonschema:"Up to 20 of the entities that it wrote to, as they are now."`
 }
 
 // PreviewQuarantine counts what Quarantine would hide, and changes nothing.
@@ -178,14 +179,24 @@ func (s *Service) PreviewQuarantine(ctx context.Context, scope iam.Scope, in Qua
 	var sample []string
 	for _, p := range parts {
 		out.Libraries, out.Impact = append(out.Libraries, p.library), out.plus(p.Impact)
-		rows, args := p.Hides.rowsOf(s.db, "observations", p.library)
-		ids, err := store.All(ctx, s.db, store.Value[string], `SELECT s.id FROM (SELECT entity_id, MAX(seq) AS latest`+rows+` GROUP BY entity_id) o`+
-			joinLive("s", "o.entity_id", 0)+`ORDER BY o.latest DESC, s.id `+store.Limit, append(args, sampleSize-len(sample))...)
+		rows, args := p.Hides.rowsOf(s.DB, "observations", p.library)
+		ids, err := store.All(ctx, s.DB, store.Value[string], `SELECT s.id FROM (SELECT entity_id, MAX(seq) AS latest`+rows+` GROUP BY entity_id) o`+
+			entities.JoinLive("s", "o.entity_id", 0)+`ORDER BY o.latest DESC, s.id `+store.Limit, append(args, sampleSize-len(sample))...)
 		if err != nil {
 			return out, err
 		}
 		sample = append(sample, ids...)
 	}
-	out.Sample, _, err = s.entities(ctx, s.db, sample)
+	out.Sample, _, err = s.Entities.Page(ctx, s.DB, sample)
 	return out, err
+}
+
+// RebuildAllStale finishes the rebuilding that calls left for later, or that was cut short.
+func (s *Service) RebuildAllStale(ctx context.Context) error {
+	libraries, err := store.All(ctx, s.DB, store.Value[string], `SELECT DISTINCT library_id FROM stale_subjects`)
+	for _, library := range libraries {
+		_, failure := s.rebuildStale(ctx, library, time.Now().Add(time.Hour))
+		err = errors.Join(err, failure)
+	}
+	return err
 }

@@ -1,15 +1,24 @@
-package memory
+package writes
 
 import (
 	"encoding/json/jsontext"
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
+)
+
+const (
+	maxFields     = 10_000
+	maxFieldRunes = 200
 )
 
 // Batch is one write to one library: one ledger entry, made whole or not at all.
@@ -23,7 +32,7 @@ type Batch struct {
 	SourceKind, SourceID string
 	IdempotencyKey       string
 
-	importing *importing
+	Importing *Importing `json:"-"`
 }
 
 // NewObservation is about the entity with an id or, failing that, with this type and the name among the fields.
@@ -31,34 +40,21 @@ type NewObservation struct {
 	EntityID   string `json:"entity_id,omitzero"`
 	EntityType string `json:"entity_type,omitzero"`
 	// Kind is Observed if it is left out.
-	Kind   Kind   `json:"kind"`
-	Fields Fields `json:"fields"`
+	Kind   snapshot.Kind   `json:"kind"`
+	Fields snapshot.Fields `json:"fields"`
 	// Imported is what a file claims about the observation's first writer. It is shown, and earns nothing.
 	Imported jsontext.Value `json:"imported,omitzero"`
 }
 
 // NewRelationship links two entities. Each end is an id, or the index of an observation in the same write.
 type NewRelationship struct {
-	Type        string         `json:"relationship_type" jsonschema:"How the source relates to the target, such as works_at or part_of."`
-	SourceID    string         `json:"source_entity_id,omitzero"`
-	TargetID    string         `json:"target_entity_id,omitzero"`
-	SourceIndex *int           `json:"source_index,omitzero" jsonschema:"In place of source_entity_id: a position in entities, from 0."`
-	TargetIndex *int           `json:"target_index,omitzero" jsonschema:"In place of target_entity_id: a position in entities, from 0."`
-	Metadata    Fields         `json:"metadata,omitempty" jsonschema:"Any details of the link."`
-	Imported    jsontext.Value `json:"-"`
-}
-
-// ObservationBody is the body of a row of observations.
-type ObservationBody struct {
-	Fields   Fields         `json:"fields"`
-	Imported jsontext.Value `json:"imported,omitzero"`
-}
-
-// RelationshipBody is the body of a row of relationships.
-type RelationshipBody struct {
-	Type     string         `json:"relationship_type"`
-	Metadata Fields         `json:"metadata,omitempty"`
-	Imported jsontext.Value `json:"imported,omitzero"`
+	Type        string          `json:"relationship_type" jsonschema:"How the source relates to the target, such as works_at or part_of."`
+	SourceID    string          `json:"source_entity_id,omitzero"`
+	TargetID    string          `json:"target_entity_id,omitzero"`
+	SourceIndex *int            `json:"source_index,omitzero" jsonschema:"In place of source_entity_id: a position in entities, from 0."`
+	TargetIndex *int            `json:"target_index,omitzero" jsonschema:"In place of target_entity_id: a position in entities, from 0."`
+	Metadata    snapshot.Fields `json:"metadata,omitempty" jsonschema:"Any details of the link."`
+	Imported    jsontext.Value  `json:"-"`
 }
 
 // Written is the result of a write.
@@ -91,19 +87,19 @@ type WrittenRelationship struct {
 }
 
 // check refuses what is wrong whatever the library holds, and returns the batch in its normal spelling.
-func (b Batch) check(limits Limits) (Batch, error) {
+func (b Batch) check(limits core.Limits) (Batch, error) {
 	if most := max(len(b.Observations), len(b.Relationships)); most > limits.Entities {
 		return b, fault.New(fault.TooLarge, "%d entities or relationships are more than the limit of %d in one call", most, limits.Entities).
 			WithHint("Split them over several calls.")
 	}
 	b.Observations, b.Relationships, b.SourceID = slices.Clone(b.Observations), slices.Clone(b.Relationships), strings.TrimSpace(b.SourceID)
 	for i := range b.Observations {
-		if err := b.Observations[i].check(b.place("entities", i)); err != nil {
+		if err := b.Observations[i].Check(b.place("entities", i)); err != nil {
 			return b, err
 		}
 	}
 	for i := range b.Relationships {
-		if err := b.Relationships[i].check(b.place("relationships", i), len(b.Observations)); err != nil {
+		if err := b.Relationships[i].Check(b.place("relationships", i), len(b.Observations)); err != nil {
 			return b, err
 		}
 	}
@@ -118,20 +114,21 @@ func (b Batch) place(list string, i int) string {
 	return fmt.Sprintf("%s[%d]", list, i)
 }
 
-func (o *NewObservation) check(place string) (err error) {
+// Check refuses what is wrong whatever the library holds, and gives the observation its normal spelling.
+func (o *NewObservation) Check(place string) (err error) {
 	if o.EntityType, err = checkType(place+": entity_type", o.EntityType); err != nil {
 		return err
 	}
 	if o.EntityID = strings.TrimSpace(o.EntityID); o.Kind == "" {
-		o.Kind = Observed
+		o.Kind = snapshot.Observed
 	}
 	switch {
 	case o.EntityID == "" && o.EntityType == "":
 		return fault.Invalid("%s: entity_type is required", place).
 			WithHint(`Write each entity like {"entity_type": "person", "name": "Ada Lovelace", "born": "1815-12-10"}, or give its entity_id.`)
-	case o.Kind == Deleted || o.Kind == Restored:
+	case o.Kind == snapshot.Deleted || o.Kind == snapshot.Restored:
 		o.Fields = nil
-	case o.Kind != Observed && o.Kind != Corrected:
+	case o.Kind != snapshot.Observed && o.Kind != snapshot.Corrected:
 		return fault.Invalid("%s: %s is not a kind of observation", place, fault.Quote(string(o.Kind)))
 	}
 	for name := range o.Fields {
@@ -142,7 +139,8 @@ func (o *NewObservation) check(place string) (err error) {
 	return nil
 }
 
-func (r *NewRelationship) check(place string, entities int) error {
+// Check refuses a link without a type or two ends, in a write of so many entities.
+func (r *NewRelationship) Check(place string, entities int) error {
 	if err := label.Required(place+": relationship_type", &r.Type); err != nil {
 		return err
 	}
@@ -171,12 +169,12 @@ func (b Batch) paths() (paths []attribution.Path) {
 	}
 	has := func(test func(NewObservation) bool) bool { return slices.ContainsFunc(b.Observations, test) }
 	// Deleting and restoring count as both, so that closing either path closes them.
-	add(attribution.Observations, has(func(o NewObservation) bool { return o.Kind != Corrected }))
-	add(attribution.Corrections, has(func(o NewObservation) bool { return o.Kind != Observed }))
+	add(attribution.Observations, has(func(o NewObservation) bool { return o.Kind != snapshot.Corrected }))
+	add(attribution.Corrections, has(func(o NewObservation) bool { return o.Kind != snapshot.Observed }))
 	add(attribution.Sources, b.SourceKind != "" && b.SourceID == "")
 	add(attribution.Interpretations, b.SourceID != "")
 	add(attribution.Relationships, len(b.Relationships) > 0)
-	add(attribution.TimelineEvents, has(func(o NewObservation) bool { return len(o.Fields.dates()) > 0 }))
+	add(attribution.TimelineEvents, has(func(o NewObservation) bool { return len(o.Fields.Dates()) > 0 }))
 	return paths
 }
 
@@ -189,5 +187,32 @@ func (b Batch) entityIDs() (ids []string) {
 		ids = append(ids, r.SourceID, r.TargetID)
 	}
 	slices.Sort(ids)
-	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return id == "" || b.importing.makes(id) })
+	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return id == "" || b.Importing.Makes(id) })
+}
+
+// checkType returns a type's normal spelling, which is "" only if none was given.
+func checkType(place, name string) (string, error) {
+	normal := snapshot.NormalType(name)
+	return normal, label.Optional(place, &normal)
+}
+
+func checkField(place, name string) error {
+	switch {
+	case strings.TrimSpace(name) == "":
+		return fault.Invalid("%s: a field needs a name", place)
+	case utf8.RuneCountInString(name) > maxFieldRunes:
+		return fault.Invalid("%s: the field name %s is longer than %d characters", place, fault.Quote(name), maxFieldRunes).
+			WithHint("Use a short name, and put the text in the value.")
+	case name == "entity_id" || name == "entity_type":
+		return fault.Invalid("%s: an entity's %s cannot be changed", place, name).WithHint("Store a new entity, and delete this one.")
+	}
+	return nil
+}
+
+func (o NewObservation) body() entities.ObservationBody {
+	return entities.ObservationBody{Fields: o.Fields, Imported: o.Imported}
+}
+
+func (r NewRelationship) body() entities.RelationshipBody {
+	return entities.RelationshipBody{Type: r.Type, Metadata: r.Metadata, Imported: r.Imported}
 }

@@ -1,4 +1,4 @@
-package memory
+package writes
 
 import (
 	"bytes"
@@ -10,6 +10,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 )
 
 const resultColumn keys.Column = "idempotency_keys.result_content"
@@ -21,8 +22,8 @@ type idempotent struct {
 	Result  Written `json:"result"`
 }
 
-func (k Keyed) idempotencyKey(library, userID, key string) []byte {
-	return k.blind("idempotency key", library, userID, key)
+func (s *Service) idempotencyKey(library, userID, key string) []byte {
+	return s.Blind("idempotency key", library, userID, key)
 }
 
 // newIdempotent hashes the request so that spacing, escapes and the order of members do not count. Digits do.
@@ -37,8 +38,8 @@ func (w *write) newIdempotent() (*idempotent, error) {
 	return &idempotent{Key: w.IdempotencyKey, Request: sum[:]}, err
 }
 
-func (k Keyed) openIdempotent(id string, sealed []byte) (first idempotent, err error) {
-	plain, err := k.Vault.Open(resultColumn, id, sealed)
+func (s *Service) openIdempotent(id string, sealed []byte) (first idempotent, err error) {
+	plain, err := s.Vault.Open(resultColumn, id, sealed)
 	if err == nil {
 		err = json.Unmarshal(plain, &first)
 	}
@@ -49,7 +50,7 @@ func (k Keyed) openIdempotent(id string, sealed []byte) (first idempotent, err e
 func (w *write) recall(ctx context.Context, tx *store.Tx) (Written, error) {
 	var id string
 	var sealed []byte
-	err := tx.Row(ctx, `SELECT id, result_content FROM idempotency_keys k WHERE lookup_key = ? AND `+shown("k")+` ORDER BY seq`,
+	err := tx.Row(ctx, `SELECT id, result_content FROM idempotency_keys k WHERE lookup_key = ? AND `+core.Shown("k")+` ORDER BY seq`,
 		w.idempotencyKey(w.draft.Library, w.draft.UserID, w.once.Key)).Scan(&id, &sealed)
 	if err != nil {
 		return Written{}, store.OrMissing(err, nil)

@@ -1,4 +1,4 @@
-package memory
+package writes
 
 import (
 	"bytes"
@@ -8,44 +8,16 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
-// stored is an entity as the database holds it. One that is wholly in quarantine has no snapshots.
-type stored struct {
-	head
-	snapshots []snapshotRow
-}
-
-func (s stored) equal(other stored) bool {
-	return s.id == other.id && bytes.Equal(s.key, other.key) && slices.EqualFunc(s.snapshots, other.snapshots, snapshotRow.equal)
-}
-
-func loadStored(ctx context.Context, q store.Querier, where string, args ...any) (all []stored, err error) {
-	err = store.Each(ctx, q, func(s store.Scanner) error {
-		var h head
-		var r snapshotRow
-		if err := s.Scan(r.fields(&h.id, &h.library, &h.entityType, &h.key)...); err != nil {
-			return err
-		}
-		if len(all) == 0 || all[len(all)-1].id != h.id {
-			all = append(all, stored{head: h})
-		}
-		if last := &all[len(all)-1]; r.sealed != nil {
-			last.snapshots = append(last.snapshots, r)
-		}
-		return nil
-	}, `SELECT e.id, e.library_id, e.entity_type, e.lookup_key, COALESCE(s.low, 0), COALESCE(s.high, 0), COALESCE(s.deleted, FALSE),
-			COALESCE(s.seq, 0), COALESCE(s.since_seq, 0), s.updated_at, s.state_content
-		FROM entities e LEFT JOIN snapshots s ON s.id BETWEEN e.id || '.0' AND e.id || '.3'
-		WHERE `+where+` ORDER BY e.id, s.id`, args...)
-	return all, err
-}
-
 // load reads the entities that the batch names, by id or by name.
-func (w *write) load(ctx context.Context, q store.Querier) (all []stored, err error) {
+func (w *write) load(ctx context.Context, q store.Querier) (all []entities.Stored, err error) {
 	for _, id := range w.entityIDs() {
-		found, err := loadStored(ctx, q, `e.id = ?`, id)
+		found, err := entities.LoadStored(ctx, q, `e.id = ?`, id)
 		if err != nil {
 			return nil, err
 		}
@@ -57,7 +29,7 @@ func (w *write) load(ctx context.Context, q store.Querier) (all []stored, err er
 			continue
 		}
 		asked[string(key)] = true
-		found, err := loadStored(ctx, q, `e.library_id = ? AND e.lookup_key = ?`, w.draft.Library, key)
+		found, err := entities.LoadStored(ctx, q, `e.library_id = ? AND e.lookup_key = ?`, w.draft.Library, key)
 		if err != nil {
 			return nil, err
 		}
@@ -68,16 +40,16 @@ func (w *write) load(ctx context.Context, q store.Querier) (all []stored, err er
 
 // planned is an entity while a batch is applied to it.
 type planned struct {
-	derived
-	views                   views
+	entities.Derived
+	views                   snapshot.Views
 	isNew, changed, renamed bool
 	// size is what its fields added up to before.
-	size extent
+	size snapshot.Extent
 }
 
 // plan is all that a batch does to the entities in basis.
 type plan struct {
-	basis   []stored
+	basis   []entities.Stored
 	changed []*planned
 	rows    []ledger.Row
 	result  Written
@@ -85,7 +57,7 @@ type plan struct {
 	byID, byName map[string]*planned
 }
 
-func (w *write) plan(basis []stored) (*plan, error) {
+func (w *write) plan(basis []entities.Stored) (*plan, error) {
 	p := &plan{basis: basis, rows: slices.Clone(w.origin), byID: map[string]*planned{}, byName: map[string]*planned{}}
 	p.result = Written{Library: w.draft.Library, SourceID: w.SourceID, Author: w.draft.Author}
 	if w.SourceID != "" {
@@ -109,9 +81,9 @@ func (w *write) plan(basis []stored) (*plan, error) {
 		}
 	}
 	for _, e := range p.changed {
-		err := e.views.extent().check(e.size, w.limits)
+		err := checkGrowth(e.size, e.views.Extent(), w.Limits)
 		if err == nil {
-			e.derived, err = w.derive(e.head, e.views)
+			e.Derived, err = w.Entities.Derive(e.Head, e.views)
 		}
 		if err != nil {
 			return nil, err
@@ -120,25 +92,29 @@ func (w *write) plan(basis []stored) (*plan, error) {
 	return p, nil
 }
 
-// admit opens a stored entity. Of several with one name, a live one has it before the others, then the oldest.
-func (w *write) admit(p *plan, s stored) error {
-	if p.byID[s.id] != nil || !w.scope.Reads(s.library, s.entityType) {
+// admit opens a stored entity, and enters it in the plan under its id and its name.
+func (w *write) admit(p *plan, s entities.Stored) error {
+	if p.byID[s.ID] != nil || !w.scope.Reads(s.Library, s.EntityType) {
 		return nil
 	}
-	e := &planned{derived: derived{head: s.head}}
-	for _, row := range s.snapshots {
-		v, err := w.openView(s.id, row)
-		if err != nil {
-			return err
-		}
-		e.views = append(e.views, v)
+	views, err := w.Entities.Open(s)
+	if err != nil {
+		return err
 	}
-	e.size, p.byID[s.id] = e.views.extent(), e
-	other := p.byName[string(s.key)]
-	if s.key != nil && (other == nil || e.views.live() && !other.views.live() || e.views.live() == other.views.live() && e.id < other.id) {
-		p.byName[string(s.key)] = e
+	e := &planned{Derived: entities.Derived{Head: s.Head}, views: views, size: views.Extent()}
+	p.byID[s.ID] = e
+	if other := p.byName[string(s.Key)]; s.Key != nil && (other == nil || e.precedes(other)) {
+		p.byName[string(s.Key)] = e
 	}
 	return nil
+}
+
+// precedes decides between two entities of one name: a live one has it before the others, then the oldest.
+func (e *planned) precedes(other *planned) bool {
+	if e.views.Live() != other.views.Live() {
+		return e.views.Live()
+	}
+	return e.ID < other.ID
 }
 
 // subject finds or makes the entity of an observation.
@@ -148,28 +124,28 @@ func (w *write) subject(p *plan, i int) (*planned, error) {
 		if e := p.byName[string(w.nameKeys[i])]; e != nil {
 			return e, nil
 		}
-		e := &planned{isNew: true, derived: derived{head: head{keys.NewID("ent", w.draft.At), w.draft.Library, o.EntityType, w.nameKeys[i]}}}
-		if e.key != nil {
-			p.byName[string(e.key)] = e
+		e := w.newEntity(keys.NewID("ent", w.draft.At), o.EntityType, w.nameKeys[i])
+		if e.Key != nil {
+			p.byName[string(e.Key)] = e
 		}
 		return e, nil
 	}
 	switch e := p.byID[o.EntityID]; {
-	case e == nil && w.importing.makes(o.EntityID):
-		return &planned{isNew: true, derived: derived{head: head{o.EntityID, w.draft.Library, o.EntityType, nil}}}, nil
-	case e == nil || len(e.views) == 0 || e.views[0].deleted && o.Kind != Restored && w.importing == nil:
-		return nil, errNoEntity
-	case o.Kind == Restored && e.views[0].since == 0 && w.importing == nil:
+	case e == nil && w.Importing.Makes(o.EntityID):
+		return w.newEntity(o.EntityID, o.EntityType, nil), nil
+	case e == nil || len(e.views) == 0 || e.views[0].Deleted && o.Kind != snapshot.Restored && w.Importing == nil:
+		return nil, entities.ErrMissing
+	case o.Kind == snapshot.Restored && e.views[0].Since == 0 && w.Importing == nil:
 		return nil, fault.New(fault.Conflict, "the entity has not been deleted")
-	case o.EntityType != "" && o.EntityType != e.entityType:
-		return nil, fault.Invalid("%s: that entity is of type %s, not %s", w.place("entities", i), e.entityType, o.EntityType).
+	case o.EntityType != "" && o.EntityType != e.EntityType:
+		return nil, fault.Invalid("%s: that entity is of type %s, not %s", w.place("entities", i), e.EntityType, o.EntityType).
 			WithHint("Leave entity_type out to add to it, or entity_id to store another entity.")
 	default:
 		return e, nil
 	}
 }
 
-var actions = map[Kind]string{Observed: "updated", Corrected: "corrected", Deleted: "deleted", Restored: "restored"}
+var actions = map[snapshot.Kind]string{snapshot.Observed: "updated", snapshot.Corrected: "corrected", snapshot.Deleted: "deleted", snapshot.Restored: "restored"}
 
 func (w *write) planObservation(p *plan, i int) error {
 	e, err := w.subject(p, i)
@@ -177,13 +153,13 @@ func (w *write) planObservation(p *plan, i int) error {
 		return err
 	}
 	o, row, d := w.Observations[i], w.observations[i], w.draft
-	result := WrittenEntity{EntityID: e.id, EntityType: e.entityType, ObservationID: row.ID, Action: actions[o.Kind]}
-	if !e.views.live() && o.Kind != Restored {
+	result := WrittenEntity{EntityID: e.ID, EntityType: e.EntityType, ObservationID: row.ID, Action: actions[o.Kind]}
+	if !e.views.Live() && o.Kind != snapshot.Restored {
 		result.Action = "created"
 	}
-	e.views = e.views.apply(fact{id: row.ID, writer: d.Writer, kind: o.Kind, fields: o.Fields, seq: d.Seq, rank: int(d.Rank), at: d.At})
+	e.views = e.views.Apply(snapshot.Fact{ID: row.ID, Writer: d.Writer, Kind: o.Kind, Fields: o.Fields, Seq: d.Seq, Rank: int(d.Rank), At: d.At})
 	if len(e.views) == 0 {
-		return errNoEntity
+		return entities.ErrMissing
 	}
 	for name, value := range o.Fields {
 		if c := e.views[0].Cells[name]; c.Corrected && !bytes.Equal(c.Value, value) && c.Observation != row.ID {
@@ -191,19 +167,19 @@ func (w *write) planObservation(p *plan, i int) error {
 		}
 	}
 	slices.Sort(result.Outranked)
-	if key := w.nameKey(e.library, e.entityType, e.views[0].name()); !bytes.Equal(key, e.key) {
-		if p.byName[string(e.key)] == e {
-			delete(p.byName, string(e.key))
+	if key := w.Entities.NameKey(e.Library, e.EntityType, e.views[0].Name()); !bytes.Equal(key, e.Key) {
+		if p.byName[string(e.Key)] == e {
+			delete(p.byName, string(e.Key))
 		}
-		if e.key, e.renamed = key, true; key != nil {
+		if e.Key, e.renamed = key, true; key != nil {
 			p.byName[string(key)] = e
 		}
 	}
 	if !e.changed {
-		e.changed, p.changed, p.byID[e.id] = true, append(p.changed, e), e
+		e.changed, p.changed, p.byID[e.ID] = true, append(p.changed, e), e
 	}
 	row.Links = []ledger.Link{
-		{Column: "entity_id", Value: e.id}, {Column: "entity_type", Value: e.entityType},
+		{Column: "entity_id", Value: e.ID}, {Column: "entity_type", Value: e.EntityType},
 		{Column: "kind", Value: string(o.Kind)}, {Column: "source_id", Value: p.result.SourceID},
 	}
 	p.rows, p.result.Entities = append(p.rows, row), append(p.result.Entities, result)
@@ -219,8 +195,8 @@ func (w *write) planRelationship(p *plan, i int) error {
 		r.TargetID = p.result.Entities[*r.TargetIndex].EntityID
 	}
 	for _, id := range []string{r.SourceID, r.TargetID} {
-		if e := p.byID[id]; e == nil || !e.views.live() {
-			return errNoEntity
+		if e := p.byID[id]; e == nil || !e.views.Live() {
+			return entities.ErrMissing
 		}
 	}
 	row.Links = []ledger.Link{{Column: "source_entity_id", Value: r.SourceID}, {Column: "target_entity_id", Value: r.TargetID}}
@@ -229,25 +205,16 @@ func (w *write) planRelationship(p *plan, i int) error {
 	return nil
 }
 
-// extent is the size of an entity's largest view.
-type extent struct{ fields, bytes int }
-
-func (vs views) extent() (most extent) {
-	for _, v := range vs {
-		size := 0
-		for name, c := range v.Cells {
-			size += len(name) + len(c.Value)
-		}
-		most = extent{max(most.fields, len(v.Cells)), max(most.bytes, size)}
-	}
-	return most
-}
-
-// check refuses growth past the limits. An entity that is past them can still shrink.
-func (e extent) check(before extent, limits Limits) error {
-	if e.fields > max(maxFields, before.fields) || e.bytes > max(int(limits.EntityBytes), before.bytes) {
+// checkGrowth refuses growth past the limits. An entity that is past them can still shrink.
+func checkGrowth(before, after snapshot.Extent, limits core.Limits) error {
+	if after.Fields > max(maxFields, before.Fields) || after.Bytes > max(int(limits.EntityBytes), before.Bytes) {
 		return fault.New(fault.TooLarge, "an entity would grow past the limit of %d fields or %d bytes", maxFields, limits.EntityBytes).
 			WithHint("Store the rest as other entities and relate them, or use ingest_document for long text.")
 	}
 	return nil
+}
+
+func (w *write) newEntity(id, entityType string, nameKey []byte) *planned {
+	head := entities.Head{ID: id, Library: w.draft.Library, EntityType: entityType, Key: nameKey}
+	return &planned{isNew: true, Derived: entities.Derived{Head: head}}
 }

@@ -1,4 +1,4 @@
-package memory
+package writes
 
 import (
 	"encoding/json/v2"
@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 // Gives checks that the rows of a ledger entry are those that the batch writes, and no others.
 // Which entity a name meant depends on the library as it then was, so only its type is checked.
 func (b Batch) Gives(rows []ledger.OpenRow) error {
-	b, err := b.check(Limits{Entities: math.MaxInt})
+	b, err := b.check(core.Limits{Entities: math.MaxInt})
 	if err != nil {
 		return err
 	}
@@ -38,7 +39,7 @@ func (b Batch) Gives(rows []ledger.OpenRow) error {
 		if o.EntityType != "" {
 			links["entity_type"] = o.EntityType
 		}
-		err = sameRow(observations[i], "observations", ObservationBody{o.Fields, o.Imported}, links)
+		err = sameRow(observations[i], "observations", o.body(), links)
 	}
 	end := func(id string, index *int) string {
 		if index != nil {
@@ -48,7 +49,7 @@ func (b Batch) Gives(rows []ledger.OpenRow) error {
 	}
 	for i := 0; err == nil && i < len(relationships); i++ {
 		r := b.Relationships[i]
-		err = sameRow(relationships[i], "relationships", RelationshipBody{r.Type, r.Metadata, r.Imported},
+		err = sameRow(relationships[i], "relationships", r.body(),
 			map[string]string{"source_entity_id": end(r.SourceID, r.SourceIndex), "target_entity_id": end(r.TargetID, r.TargetIndex)})
 	}
 	return err

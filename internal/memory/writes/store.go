@@ -1,4 +1,4 @@
-package memory
+package writes
 
 import (
 	"context"
@@ -8,7 +8,10 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // EntityInput is an entity as store takes it: entity_type or entity_id, beside its fields.
@@ -26,21 +29,21 @@ func (EntityInput) JSONSchema() string {
 // observation takes the type and the id out of the fields. Other spellings of
 // their names count only where the entity would otherwise be refused or doubled.
 func (in EntityInput) observation(i int) (o NewObservation, err error) {
-	o.Fields = Fields(maps.Clone(in))
+	o.Fields = snapshot.Fields(maps.Clone(in))
 	take := func(into *string, name string) {
 		value, ok := o.Fields[name]
 		if !ok || *into != "" {
 			return
 		}
-		if value.Kind() != '"' && !isNull(value) {
+		if value.Kind() != '"' && !snapshot.IsNull(value) {
 			err = fault.Invalid("entities[%d].%s: must be a string", i, name)
 		}
-		*into = strings.TrimSpace(scalarText(value))
+		*into = strings.TrimSpace(snapshot.ScalarText(value))
 		delete(o.Fields, name)
 	}
 	take(&o.EntityID, "entity_id")
 	take(&o.EntityType, "entity_type")
-	if strings.HasPrefix(scalarText(in["entityId"]), "ent_") {
+	if strings.HasPrefix(snapshot.ScalarText(in["entityId"]), "ent_") {
 		take(&o.EntityID, "entityId")
 	}
 	if o.EntityID == "" {
@@ -79,7 +82,7 @@ func (in StoreInput) Batch() (Batch, error) {
 }
 
 // Store appends an observation for each entity.
-func (s *Service) Store(ctx context.Context, scope iam.Scope, stamper Stamper, in StoreInput) (Written, error) {
+func (s *Service) Store(ctx context.Context, scope iam.Scope, stamper core.Stamper, in StoreInput) (Written, error) {
 	b, err := in.Batch()
 	if err != nil {
 		return Written{}, err
@@ -111,24 +114,24 @@ type Changed struct {
 }
 
 // Correct sets a field so that only a later correction changes it.
-func (s *Service) Correct(ctx context.Context, scope iam.Scope, stamper Stamper, in CorrectInput) (Changed, error) {
-	o := NewObservation{EntityID: in.EntityID, Kind: Corrected, Fields: Fields{in.Field: in.Value}}
+func (s *Service) Correct(ctx context.Context, scope iam.Scope, stamper core.Stamper, in CorrectInput) (Changed, error) {
+	o := NewObservation{EntityID: in.EntityID, Kind: snapshot.Corrected, Fields: snapshot.Fields{in.Field: in.Value}}
 	return s.change(ctx, scope, stamper, Batch{Action: "correct", Observations: []NewObservation{o}, IdempotencyKey: in.IdempotencyKey})
 }
 
 // Delete hides an entity.
-func (s *Service) Delete(ctx context.Context, scope iam.Scope, stamper Stamper, in EntityRef) (Changed, error) {
-	return s.change(ctx, scope, stamper, Batch{Action: "delete_entity", Observations: []NewObservation{{EntityID: in.EntityID, Kind: Deleted}}})
+func (s *Service) Delete(ctx context.Context, scope iam.Scope, stamper core.Stamper, in EntityRef) (Changed, error) {
+	return s.change(ctx, scope, stamper, Batch{Action: "delete_entity", Observations: []NewObservation{{EntityID: in.EntityID, Kind: snapshot.Deleted}}})
 }
 
 // Restore takes an entity's deletions back.
-func (s *Service) Restore(ctx context.Context, scope iam.Scope, stamper Stamper, in EntityRef) (Changed, error) {
-	return s.change(ctx, scope, stamper, Batch{Action: "restore-entity", Observations: []NewObservation{{EntityID: in.EntityID, Kind: Restored}}})
+func (s *Service) Restore(ctx context.Context, scope iam.Scope, stamper core.Stamper, in EntityRef) (Changed, error) {
+	return s.change(ctx, scope, stamper, Batch{Action: "restore-entity", Observations: []NewObservation{{EntityID: in.EntityID, Kind: snapshot.Restored}}})
 }
 
-func (s *Service) change(ctx context.Context, scope iam.Scope, stamper Stamper, b Batch) (Changed, error) {
+func (s *Service) change(ctx context.Context, scope iam.Scope, stamper core.Stamper, b Batch) (Changed, error) {
 	if strings.TrimSpace(b.Observations[0].EntityID) == "" {
-		return Changed{}, errNoEntity
+		return Changed{}, entities.ErrMissing
 	}
 	w, err := s.Write(ctx, scope, stamper, b)
 	if err != nil {
@@ -139,11 +142,11 @@ func (s *Service) change(ctx context.Context, scope iam.Scope, stamper Stamper, 
 
 // RelateInput is the input of create_relationship.
 type RelateInput struct {
-	Type           string `json:"relationship_type" jsonschema:"How the source relates to the target, such as works_at or part_of."`
-	SourceID       string `json:"source_entity_id"`
-	TargetID       string `json:"target_entity_id"`
-	Metadata       Fields `json:"metadata,omitempty" jsonschema:"Any details of the link."`
-	IdempotencyKey string `json:"idempotency_key,omitzero" jsonschema:"Makes a retry safe."`
+	Type           string          `json:"relationship_type" jsonschema:"How the source relates to the target, such as works_at or part_of."`
+	SourceID       string          `json:"source_entity_id"`
+	TargetID       string          `json:"target_entity_id"`
+	Metadata       snapshot.Fields `json:"metadata,omitempty" jsonschema:"Any details of the link."`
+	IdempotencyKey string          `json:"idempotency_key,omitzero" jsonschema:"Makes a retry safe."`
 	iam.Target
 }
 
@@ -157,7 +160,7 @@ type Related struct {
 func (r Related) AuditTarget() string { return r.RelationshipID }
 
 // Relate links two entities of one library.
-func (s *Service) Relate(ctx context.Context, scope iam.Scope, stamper Stamper, in RelateInput) (Related, error) {
+func (s *Service) Relate(ctx context.Context, scope iam.Scope, stamper core.Stamper, in RelateInput) (Related, error) {
 	link := NewRelationship{Type: in.Type, SourceID: in.SourceID, TargetID: in.TargetID, Metadata: in.Metadata}
 	w, err := s.Write(ctx, scope, stamper, Batch{Action: "create_relationship", Relationships: []NewRelationship{link}, IdempotencyKey: in.IdempotencyKey})
 	if err != nil {

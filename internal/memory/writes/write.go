@@ -1,4 +1,4 @@
-package memory
+package writes
 
 import (
 	"context"
@@ -11,7 +11,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // write is one batch on its way into a library.
@@ -32,8 +35,8 @@ type write struct {
 //
 // Writers take turns, so the work is planned before the transaction, on the entities
 // as they are then. It is planned again inside only if one of them has changed.
-func (s *Service) Write(ctx context.Context, scope iam.Scope, stamper Stamper, b Batch) (out Written, err error) {
-	if b, err = b.check(s.limits); err != nil {
+func (s *Service) Write(ctx context.Context, scope iam.Scope, stamper core.Stamper, b Batch) (out Written, err error) {
+	if b, err = b.check(s.Limits); err != nil {
 		return out, err
 	}
 	lib, err := s.destination(ctx, scope, b)
@@ -52,7 +55,7 @@ func (s *Service) Write(ctx context.Context, scope iam.Scope, stamper Stamper, b
 	if err != nil {
 		return out, err
 	}
-	err = ledger.Transact(ctx, s.db, stamp, func(tx *store.Tx) (err error) {
+	err = ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) (err error) {
 		out, err = w.commit(ctx, tx, early)
 		return err
 	})
@@ -63,14 +66,14 @@ func (s *Service) Write(ctx context.Context, scope iam.Scope, stamper Stamper, b
 func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (lib iam.Library, err error) {
 	var libraries, types []string
 	for _, id := range b.entityIDs() {
-		h, err := findHead(ctx, s.db, scope, id)
+		h, err := entities.FindHead(ctx, s.DB, scope, id)
 		if err != nil {
 			return lib, err
 		}
-		libraries = append(libraries, h.library)
+		libraries = append(libraries, h.Library)
 	}
 	if b.SourceID != "" {
-		library, err := store.Value[string](s.db.Row(ctx, `SELECT library_id FROM sources s WHERE id = ? AND body_content IS NOT NULL AND `+shown("s"), b.SourceID))
+		library, err := store.Value[string](s.DB.Row(ctx, `SELECT library_id FROM sources s WHERE id = ? AND body_content IS NOT NULL AND `+core.Shown("s"), b.SourceID))
 		if err != nil {
 			return lib, store.OrMissing(err, errNoSource)
 		}
@@ -80,7 +83,7 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 		libraries = append(libraries, library)
 	}
 	for _, o := range b.Observations {
-		if o.EntityID == "" || b.importing.makes(o.EntityID) {
+		if o.EntityID == "" || b.Importing.Makes(o.EntityID) {
 			types = append(types, o.EntityType)
 		}
 	}
@@ -98,19 +101,6 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 }
 
 var errNoSource = fault.Missing("source").WithHint("source_id is one that store or ingest_document returned. Leave it out for new information.")
-
-func findHead(ctx context.Context, q store.Querier, scope iam.Scope, id string) (head, error) {
-	h := head{id: id}
-	err := q.Row(ctx, `SELECT library_id, entity_type, lookup_key FROM entities WHERE id = ?`, id).Scan(&h.library, &h.entityType, &h.key)
-	if err == nil && !scope.Reads(h.library, h.entityType) {
-		return head{}, errNoEntity
-	}
-	return h, store.OrMissing(err, errNoEntity)
-}
-
-func (k Keyed) sourceRow(draft *ledger.Draft, kind string, body []byte) ledger.Row {
-	return ledger.NewRow(k.Vault, "sources", keys.NewID("src", draft.At), body, ledger.Link{Column: "kind", Value: kind})
-}
 
 // prepare hashes and seals the rows, which is the same whichever entities they turn out to be about.
 func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
@@ -134,18 +124,18 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 		w.origin = []ledger.Row{row("interpretations", "int", struct{}{})}
 		w.origin[0].Links = []ledger.Link{{Column: "source_id", Value: w.SourceID}}
 	} else if w.SourceKind != "" {
-		w.origin = []ledger.Row{w.sourceRow(w.draft, w.SourceKind, []byte("{}"))}
+		w.origin = []ledger.Row{w.SourceRow(w.draft, w.SourceKind, []byte("{}"))}
 	}
 	w.nameKeys = make([][]byte, len(w.Observations))
 	for i, o := range w.Observations {
-		w.observations = append(w.observations, row("observations", "obs", ObservationBody{o.Fields, o.Imported}))
+		w.observations = append(w.observations, row("observations", "obs", o.body()))
 		if o.EntityID == "" {
-			w.nameKeys[i] = w.nameKey(library, o.EntityType, o.Fields.name())
+			w.nameKeys[i] = w.Entities.NameKey(library, o.EntityType, o.Fields.Name())
 		}
 	}
 	for _, r := range w.Relationships {
-		link := row("relationships", "rel", RelationshipBody{r.Type, r.Metadata, r.Imported})
-		link.Key = w.relationshipKey(library, r.Type)
+		link := row("relationships", "rel", r.body())
+		link.Key = w.Entities.RelationshipKey(library, r.Type)
 		w.relationships = append(w.relationships, link)
 	}
 	if err == nil && w.IdempotencyKey != "" {
@@ -154,21 +144,17 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 	return err
 }
 
-func (k Keyed) relationshipKey(library, relationshipType string) []byte {
-	return k.blind("relationship type", library, NormalType(relationshipType))
-}
-
 // planEarly returns nil if the plan has to wait for the transaction.
 func (w *write) planEarly(ctx context.Context) (*plan, error) {
 	// A deletion records its place in the chain.
-	if slices.ContainsFunc(w.Observations, func(o NewObservation) bool { return o.Kind == Deleted }) {
+	if slices.ContainsFunc(w.Observations, func(o NewObservation) bool { return o.Kind == snapshot.Deleted }) {
 		return nil, nil
 	}
-	var found []stored
+	var found []entities.Stored
 	// One name is likely to be new, and being wrong costs no more than the read would.
 	if len(w.Observations) > 1 || len(w.entityIDs()) > 0 {
 		var err error
-		if found, err = w.load(ctx, w.db); err != nil {
+		if found, err = w.load(ctx, w.DB); err != nil {
 			return nil, err
 		}
 	}
@@ -190,7 +176,7 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 	if err != nil {
 		return out, err
 	}
-	if p == nil || !slices.EqualFunc(found, p.basis, stored.equal) {
+	if p == nil || !slices.EqualFunc(found, p.basis, entities.Stored.Equal) {
 		if p, err = w.plan(found); err != nil {
 			return out, err
 		}
@@ -201,8 +187,8 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 	if err := w.draft.Append(ctx, tx, p.rows...); err != nil {
 		return out, err
 	}
-	if w.importing != nil {
-		return p.result, w.importing.save(ctx, tx, w.draft.Library)
+	if w.Importing != nil {
+		return p.result, w.Importing.save(ctx, tx, w.draft.Library)
 	}
 	out = p.result
 	if out.Relationships, err = w.firstAssertions(ctx, tx, out.Relationships); err != nil || w.once == nil {
@@ -214,25 +200,63 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 func (w *write) saveEntities(ctx context.Context, tx *store.Tx, p *plan) error {
 	for _, e := range p.changed {
 		if e.isNew || e.renamed {
-			if err := e.save(ctx, tx); err != nil {
+			if err := e.Save(ctx, tx); err != nil {
 				return err
 			}
 		}
-		if err := w.put(ctx, tx, e.derived, e.isNew, w.draft.Seq); err != nil {
+		if err := w.Entities.Put(ctx, tx, e.Derived, e.isNew, w.draft.Seq); err != nil {
 			return err
 		}
 	}
 	for _, e := range p.changed {
-		if !e.renamed || e.key == nil || w.importing != nil {
+		if !e.renamed || e.Key == nil || w.Importing != nil {
 			continue
 		}
 		other, err := store.Value[string](tx.Row(ctx, `SELECT e.id FROM entities e JOIN snapshots s ON s.id = e.id || '.0'
-			WHERE e.library_id = ? AND e.lookup_key = ? AND e.id <> ? AND NOT s.deleted`, e.library, e.key, e.id))
+			WHERE e.library_id = ? AND e.lookup_key = ? AND e.id <> ? AND NOT s.deleted`, e.Library, e.Key, e.ID))
 		if err == nil {
-			return fault.New(fault.Conflict, "another %s has that name: %s", e.entityType, other).
+			return fault.New(fault.Conflict, "another %s has that name: %s", e.EntityType, other).
 				WithHint("Add to that entity, or choose a name that tells the two apart.")
 		}
 		if !errors.Is(err, store.ErrNoRow) {
+			return err
+		}
+	}
+	return nil
+}
+
+// firstAssertions gives each link that was there already the id under which it is listed.
+func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []WrittenRelationship) ([]WrittenRelationship, error) {
+	links = slices.Clone(links)
+	for i, link := range links {
+		first, err := entities.FirstAssertion(ctx, tx, link.SourceID, link.TargetID, w.relationships[i].Key)
+		if err != nil {
+			return nil, err
+		}
+		if first != "" && first != link.RelationshipID {
+			links[i].RelationshipID, links[i].Action = first, "confirmed"
+		}
+	}
+	return links, nil
+}
+
+// Importing is what sets a batch of imported records apart: it replays a history, so it names
+// entities that it has yet to make, and passes through states that a caller could not ask for.
+type Importing struct {
+	Fresh map[string]bool
+	// Marks are the foreign ids that this batch brings in, and what they are called here.
+	Marks map[string]string
+}
+
+// Makes reports whether the batch itself makes the entity with this id.
+func (i *Importing) Makes(id string) bool { return i != nil && i.Fresh[id] }
+
+func (i *Importing) save(ctx context.Context, tx *store.Tx, library string) error {
+	for foreign, local := range i.Marks {
+		err := tx.Do(ctx, `INSERT INTO imported_ids (library_id, foreign_id, local_id) VALUES (?, ?, ?)`, library, foreign, local)
+		if errors.Is(err, store.ErrDuplicate) {
+			return fault.New(fault.Conflict, "the same records are being imported by another call").WithHint("Run the import again when that has ended.")
+		} else if err != nil {
 			return err
 		}
 	}

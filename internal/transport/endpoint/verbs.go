@@ -10,7 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/federation"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 const maxNarrowingTypes = 256
@@ -123,7 +123,7 @@ func (e *endpoint) input(x *exchange, tool string) ([]byte, error) {
 	}
 	for _, types := range [][]string{q.Only, q.Except} {
 		for i := range types {
-			types[i] = memory.NormalType(types[i])
+			types[i] = snapshot.NormalType(types[i])
 		}
 	}
 	x.access.Narrowing = q.Narrowing

@@ -6,7 +6,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 const maxGrantItems = 200
@@ -33,7 +33,7 @@ func (g Grant) normal(scope iam.Scope) (*Grant, error) {
 		g.Libraries[i] = lib.UID
 	}
 	for i, name := range g.EntityTypes {
-		g.EntityTypes[i] = memory.NormalType(name)
+		g.EntityTypes[i] = snapshot.NormalType(name)
 		if err := label.Required("an entity type", &g.EntityTypes[i]); err != nil {
 			return nil, err
 		}

@@ -12,7 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
-	"github.com/colophon-mcp/colophon/internal/memory"
+	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
 // Agent is one agent of one user.
@@ -110,7 +110,7 @@ func (s *Service) Get(ctx context.Context, userID string, ref Ref) (Agent, error
 }
 
 // CountWrites fills in what the agents have written for a user.
-func CountWrites(agents []Agent, userID string, writers []memory.WriterSummary) {
+func CountWrites(agents []Agent, userID string, writers []writers.WriterSummary) {
 	writes := map[string]int64{}
 	for _, w := range writers {
 		if who, ok := identify(w.Attribution); ok && w.UserID == userID {

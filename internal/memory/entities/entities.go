@@ -1,0 +1,25 @@
+// Package entities stores what is derived from observations, and reads it.
+//
+// An entity's [Head] says which library and type it has, and under which name it is found. Package
+// snapshot turns its observations into views. [Service.Derive] makes the rows that follow from those
+// (snapshots, timeline events and search entries), and [Service.Put] stores them. A read finds the
+// one snapshot that fits the reader's minimum tier, which is a [Seen]. Start with [Service.See].
+package entities
+
+import "github.com/colophon-mcp/colophon/internal/memory/core"
+
+// Service reads and derives the entities of every library.
+type Service struct{ *core.Base }
+
+// Subject says how entities are rebuilt and checked.
+func (s *Service) Subject() core.Subject {
+	return core.Subject{Kind: SearchKind, Table: "observations", Column: "entity_id", Rebuild: s.rebuild, Check: s.check}
+}
+
+// Blinded says how a relationship is filed under its type.
+func (s *Service) Blinded() core.Blinded {
+	return core.Blinded{Table: "relationships", Content: "body_content", Key: func(r core.SealedRow) ([]byte, error) {
+		body, err := core.OpenBody[RelationshipBody](s.Vault, "relationships", r.ID, r.Sealed)
+		return s.RelationshipKey(r.Library, body.Type), err
+	}}
+}
