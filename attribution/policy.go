@@ -1,10 +1,11 @@
 package attribution
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/colophon-mcp/colophon/internal/base/vocabulary"
 )
 
 // Mode is what happens to an anonymous write.
@@ -17,13 +18,13 @@ const (
 	Reject Mode = "reject"
 )
 
-var modes = []Mode{Allow, Warn, Reject}
+var modes = vocabulary.Words[Mode](vocabulary.Modes)
 
 // Enum lists the modes' names.
-func (Mode) Enum() []string { return names(modes) }
+func (Mode) Enum() []string { return vocabulary.Words[string](vocabulary.Modes) }
 
 // UnmarshalText accepts a mode's name in any case, or nothing.
-func (m *Mode) UnmarshalText(text []byte) error { return parse(m, "policy mode", text, modes) }
+func (m *Mode) UnmarshalText(text []byte) error { return vocabulary.Parse(m, vocabulary.Modes, text) }
 
 func stricter(a, b Mode) Mode { return modes[max(slices.Index(modes, a), slices.Index(modes, b), 0)] }
 
@@ -40,13 +41,13 @@ const (
 	Corrections     Path = "corrections"
 )
 
-var paths = []Path{Observations, Relationships, Sources, Interpretations, TimelineEvents, Corrections}
+var paths = vocabulary.Words[Path](vocabulary.Paths)
 
 // Enum lists the paths' names.
-func (Path) Enum() []string { return names(paths) }
+func (Path) Enum() []string { return vocabulary.Words[string](vocabulary.Paths) }
 
 // UnmarshalText accepts a path's name in any case.
-func (p *Path) UnmarshalText(text []byte) error { return parse(p, "write path", text, paths) }
+func (p *Path) UnmarshalText(text []byte) error { return vocabulary.Parse(p, vocabulary.Paths, text) }
 
 // Policy says which tiers may write. Its zero value allows all.
 type Policy struct {
@@ -58,14 +59,7 @@ type Policy struct {
 }
 
 // Check refuses a policy that names a path and gives it no mode, which would look like a rule and be none.
-func (p Policy) Check() error {
-	for path, mode := range p.PerPath {
-		if path == "" || mode == "" {
-			return fmt.Errorf("%s has no mode; use allow, warn or reject", cmp.Or(path, "an empty path"))
-		}
-	}
-	return nil
-}
+func (p Policy) Check() error { return vocabulary.CheckPerPath(p.PerPath) }
 
 func (p Policy) mode(path Path) Mode {
 	if mode := p.PerPath[path]; mode != "" {

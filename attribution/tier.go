@@ -6,9 +6,9 @@
 package attribution
 
 import (
-	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/colophon-mcp/colophon/internal/base/vocabulary"
 )
 
 // Tier is how well a writer's identity is established.
@@ -22,7 +22,7 @@ const (
 	Hardware         Tier = "hardware"
 )
 
-var tiers = []Tier{Anonymous, UnverifiedClient, Software, Hardware}
+var tiers = vocabulary.Words[Tier](vocabulary.Tiers)
 
 // UserRank is the rank of a user's own edit, which is above that of every tier.
 const UserRank = 4
@@ -31,10 +31,10 @@ const UserRank = 4
 func (t Tier) Rank() int { return max(slices.Index(tiers, t), 0) }
 
 // Enum lists the tiers' names.
-func (Tier) Enum() []string { return names(tiers) }
+func (Tier) Enum() []string { return vocabulary.Words[string](vocabulary.Tiers) }
 
 // UnmarshalText accepts a tier's name in any case, or nothing.
-func (t *Tier) UnmarshalText(text []byte) error { return parse(t, "tier", text, tiers) }
+func (t *Tier) UnmarshalText(text []byte) error { return vocabulary.Parse(t, vocabulary.Tiers, text) }
 
 // HardwareRule says what earns the hardware tier.
 type HardwareRule string
@@ -48,22 +48,5 @@ const (
 
 // UnmarshalText accepts a rule's name in any case, or nothing.
 func (r *HardwareRule) UnmarshalText(text []byte) error {
-	return parse(r, "hardware rule", text, []HardwareRule{ByAlgorithm, Proven})
-}
-
-func names[T ~string](values []T) []string {
-	all := make([]string, len(values))
-	for i, v := range values {
-		all[i] = string(v)
-	}
-	return all
-}
-
-func parse[T ~string](into *T, what string, text []byte, choices []T) error {
-	value := T(strings.ToLower(strings.TrimSpace(string(text))))
-	if value != "" && !slices.Contains(choices, value) {
-		return fmt.Errorf("%.40q is not a %s; use one of: %s", text, what, strings.Join(names(choices), ", "))
-	}
-	*into = value
-	return nil
+	return vocabulary.Parse(r, vocabulary.HardwareRules, text)
 }

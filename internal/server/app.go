@@ -129,7 +129,7 @@ func (a *App) openCore(ctx context.Context) (err error) {
 		return config.Errorf("outbound-ca-file", "%w", err)
 	}
 	a.Audit = audit.New(a.DB, a.Vault, a.Log, a.Now)
-	a.Workspace = wsconfig.New(a.DB, a.Vault, a.Now, c.Attribution.Policy)
+	a.Workspace = wsconfig.New(a.DB, a.Vault, a.Now, wsconfig.ServerPolicy(c.Attribution.Policy))
 	a.IAM = iam.New(iam.Options{
 		DB: a.DB, Root: a.Root, Vault: a.Vault, Now: a.Now, Resource: a.PublicURL() + "/mcp",
 		BearerToken: c.Access.BearerToken.Reveal(), BootstrapByAPI: c.Access.BootstrapMode == config.BootstrapByAPI,

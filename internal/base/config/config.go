@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -101,27 +100,6 @@ func (c *Config) checkAccess() error {
 		return errors.New("--dev serves without credentials, so it cannot be used with COLOPHON_ENCRYPTION_ENABLED")
 	case a.Dev && a.BootstrapMode == BootstrapByAPI:
 		return errors.New("--dev cannot be used with COLOPHON_BOOTSTRAP_MODE=bootstrap")
-	}
-	return nil
-}
-
-// Attribution is the server's policy.
-type Attribution struct {
-	Policy   attribution.Policy
-	Hardware attribution.HardwareRule
-}
-
-func (a *Attribution) declare(f *Flags) {
-	a.Policy.AnonymousWrites, a.Hardware = attribution.Allow, attribution.ByAlgorithm
-	Text(f, &a.Policy.AnonymousWrites, "attribution-policy", "`mode` for anonymous writes: allow, warn or reject")
-	JSON(f, &a.Policy.PerPath, "attribution-policy-json", "the mode per write path, as `JSON` such as {\"corrections\":\"reject\"}")
-	Text(f, &a.Policy.MinTier, "min-attribution-tier", "lowest `tier` that may write: unverified_client, software or hardware")
-	Text(f, &a.Hardware, "hardware-tier", "`rule` for the hardware tier: algorithm, or proven for pinned keys only")
-}
-
-func (a *Attribution) check() error {
-	if err := a.Policy.Check(); err != nil {
-		return Errorf("attribution-policy-json", "%w", err)
 	}
 	return nil
 }

@@ -69,7 +69,7 @@ type Visit struct {
 func (v *Visit) Caller(clientInfo attribution.Client) tools.Caller {
 	caller, signals := v.caller, v.signals
 	signals.ClientInfo = clientInfo
-	caller.Agent = attribution.Resolve(signals, v.gate.Config.Attribution.Hardware)
+	caller.Agent = attribution.Resolve(signals, attribution.HardwareRule(v.gate.Config.Attribution.Hardware))
 	if v.User != nil {
 		v.gate.Agents.Saw(v.User.UserID, caller.Agent.Attribution())
 	}
