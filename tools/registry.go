@@ -1,12 +1,3 @@
-// Package tools declares each of Colophon's operations once, and runs them.
-//
-// MCP tools, REST routes, socket frames, the OpenAPI document, the console and
-// the command line all come from one [Registry], and every call takes the same
-// path: authorize, apply the policy, run, audit. No transport holds a query or a
-// check of its own. Start with [Registry.Call].
-//
-// The package serves Colophon's own transports. Its dependencies are internal,
-// so other programs cannot make a Registry; they use MCP or REST.
 package tools
 
 import (
@@ -153,7 +144,8 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 		panic("tools: " + op.Name + " is declared twice, or lacks a capability or description")
 	}
 	h := handler[In, Out](fn)
-	op.in, op.out, op.handler = reflect.TypeFor[In](), reflect.TypeFor[Out](), &h
+	op.handler = &h
+	op.in, op.out = reflect.TypeFor[In](), reflect.TypeFor[Out]()
 	required := requiredFields(op.in)
 	op.run = func(ctx context.Context, c *call, input []byte) (any, error) {
 		var in In
@@ -165,7 +157,8 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 		}
 		return h(ctx, c, in)
 	}
-	r.all, r.byName[op.Name] = append(r.all, &op), &op
+	r.all = append(r.all, &op)
+	r.byName[op.Name] = &op
 }
 
 // declareTool adds an operation that is offered over MCP, and that a token's allowed_tools can name.

@@ -1,11 +1,3 @@
-// Package federation lets one server read from another, over mutual TLS, and keep nothing.
-//
-// The serving side has an authority, and grants: each acts as one local user, within
-// a scope, and is looked up afresh for every request. The asking side has peers: each
-// belongs to one local user and holds the certificate of one grant. What a peer answers
-// is untrusted, and reaches neither the database nor the log.
-//
-// To follow a request, start with [Ask] on one side and [Grants.Admit] on the other.
 package federation
 
 import (
