@@ -45,7 +45,8 @@ type asking[In, Out any] struct {
 func Ask[In, Out any](ctx context.Context, p *Peers, who Asker, read Read[In, Out], in In, local func(In) (Out, error)) (out Out, err error) {
 	a := &asking[In, Out]{Read: read, peers: p, in: in, local: local}
 	reading := read.Query(&a.in).Read
-	source, placed := strings.ToLower(strings.TrimSpace(reading.Source)), reading.Library+reading.Workspace != ""
+	source := strings.ToLower(strings.TrimSpace(reading.Source))
+	placed := reading.Library != "" || reading.Workspace != ""
 	host, one := strings.CutPrefix(source, federatedPrefix)
 	switch {
 	case !one && source != all:
@@ -89,7 +90,8 @@ func (a *asking[In, Out]) reachable(ctx context.Context, who Asker) ([]Peer, err
 		a.narrowing = Narrowing(types)
 	}
 	peers = slices.DeleteFunc(peers, func(peer Peer) bool {
-		return !granted || !who.User.MayAskPeer(peer.Host) && !who.User.MayAskPeer(peer.address())
+		mayAsk := who.User.MayAskPeer(peer.Host) || who.User.MayAskPeer(peer.address())
+		return !granted || !mayAsk
 	})
 	if len(peers) == 0 {
 		a.notices = append(a.notices, core.Notice{Code: "federation_not_allowed", Message: "No peer was asked. " + withheldHint})

@@ -131,12 +131,18 @@ func (p *Peers) Probe(ctx context.Context) error {
 func (p *Peers) probe(ctx context.Context, peer Peer) error {
 	return p.traced(ctx, peer, OpCapabilities, "", patience, func(ctx context.Context) error {
 		got, err := p.send(ctx, peer, OpCapabilities, nil, "")
-		var capabilities Capabilities
-		t, _ := errors.AsType[*trouble](err)
-		if t != nil && t.reason == troubleRefused || err == nil && (json.Unmarshal(got.body, &capabilities) != nil || capabilities.GrantID != peer.GrantID) {
+		// A grant may always ask for its capabilities, so a refusal makes no sense.
+		if t, ok := errors.AsType[*trouble](err); ok && t.reason == troubleRefused {
 			return errNonsense
 		}
-		return err
+		if err != nil {
+			return err
+		}
+		var capabilities Capabilities
+		if json.Unmarshal(got.body, &capabilities) != nil || capabilities.GrantID != peer.GrantID {
+			return errNonsense
+		}
+		return nil
 	})
 }
 

@@ -56,7 +56,12 @@ func (s *Scope) read(root *yaml.Node) error {
 		case "filters":
 			err = s.readFilters(value)
 		default:
-			if !isNull(value) && (value.ShortTag() == "!!float" && !strings.HasSuffix(value.Value, ".0") || value.Decode(&s.MaxRows) != nil || s.MaxRows < 1) {
+			if isNull(value) {
+				return nil
+			}
+			// Decoding alone would cut 2.5 down to 2.
+			hasFraction := value.ShortTag() == "!!float" && !strings.HasSuffix(value.Value, ".0")
+			if hasFraction || value.Decode(&s.MaxRows) != nil || s.MaxRows < 1 {
 				err = fault.Invalid("line %d: %s must be a whole number of 1 or more, without quotes", value.Line, key)
 			}
 		}

@@ -28,7 +28,7 @@ func (c *Federation) declare(f *Flags) {
 }
 
 func (c *Federation) check() (err error) {
-	if u, err := url.Parse(c.OTLPEndpoint); c.OTLPEndpoint != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
+	if c.OTLPEndpoint != "" && !isWebURL(c.OTLPEndpoint) {
 		return Errorf("otlp-endpoint", "it must be a URL such as http://localhost:4318")
 	}
 	switch {
@@ -45,6 +45,14 @@ func (c *Federation) check() (err error) {
 		}
 	}
 	return CheckListen("federation-listen", c.Listen)
+}
+
+func isWebURL(text string) bool {
+	u, err := url.Parse(text)
+	if err != nil || u.Host == "" {
+		return false
+	}
+	return u.Scheme == "http" || u.Scheme == "https"
 }
 
 // PublicURL is URL, or else the listener's port at its own address or at the server's public host.

@@ -108,14 +108,19 @@ func (f *Flags) Duration(into *time.Duration, name string, value time.Duration, 
 	}}, name, usage)
 }
 
+var sizeUnits = map[string]int64{"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
+
 // Size declares a number of bytes, such as 65536, 512KiB or 4MiB.
 func (f *Flags) Size(into *int64, name string, value int64, usage string) {
 	*into = value
 	f.Var(parsed{"size", Bytes(value), func(text string) error {
 		unit := strings.TrimLeft(text, "0123456789")
 		n, err := strconv.ParseInt(strings.TrimSuffix(text, unit), 10, 32)
-		shift, known := map[string]int{"": 0, "k": 10, "m": 20, "g": 30}[strings.TrimRight(strings.ToLower(strings.TrimSpace(unit)), "ib")]
-		if *into = n << shift; err != nil || !known || n < 1 || *into > math.MaxInt32 {
+		// K, KB and KiB all mean the same.
+		letter := strings.TrimRight(strings.ToLower(strings.TrimSpace(unit)), "ib")
+		bytesEach, known := sizeUnits[letter]
+		*into = n * bytesEach
+		if err != nil || !known || n < 1 || *into > math.MaxInt32 {
 			return fmt.Errorf("%q is not a size below 2 GiB, such as 512KiB or 4MiB", text)
 		}
 		return nil

@@ -107,7 +107,11 @@ func Origin(setting, value string) (string, error) {
 	case u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		return "", Errorf(setting, "%q is not a URL such as https://memory.example.com", value)
 	}
-	host := strings.TrimSuffix(strings.ToLower(u.Host), map[string]string{"http": ":80", "https": ":443"}[u.Scheme])
+	defaultPort := ":80"
+	if u.Scheme == "https" {
+		defaultPort = ":443"
+	}
+	host := strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
 	origin := fmt.Sprintf("%s://%s", u.Scheme, host)
 	if strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.Fragment != "" {
 		return "", Errorf(setting, "the URL may have no path or query; use %s", origin)

@@ -78,6 +78,17 @@ func (o *OAuth) check() (err error) {
 	return o.Upstream.check()
 }
 
+// isSafeIssuer allows plain HTTP only on this machine.
+func isSafeIssuer(issuer *url.URL) bool {
+	if issuer.Host == "" || issuer.User != nil {
+		return false
+	}
+	if issuer.Scheme == "http" {
+		return IsLoopback(issuer.Host)
+	}
+	return issuer.Scheme == "https"
+}
+
 func (u *Upstream) check() error {
 	if u.Issuer == "" {
 		if u.ClientID != "" || u.Name != "" || u.ClientSecret.Set() || len(u.Allow) > 0 {
@@ -87,7 +98,7 @@ func (u *Upstream) check() error {
 	}
 	issuer, err := url.Parse(u.Issuer)
 	switch {
-	case err != nil || issuer.Host == "" || issuer.User != nil || issuer.Scheme != "https" && (issuer.Scheme != "http" || !IsLoopback(issuer.Host)):
+	case err != nil || !isSafeIssuer(issuer):
 		return Errorf("upstream-issuer", "it must be an HTTPS URL such as https://accounts.example.com")
 	case u.ClientID == "":
 		return Errorf("upstream-client-id", "it is needed with an upstream issuer")
@@ -95,7 +106,8 @@ func (u *Upstream) check() error {
 		u.Name = issuer.Hostname()
 	}
 	for i, who := range u.Allow {
-		if u.Allow[i] = strings.TrimPrefix(strings.ToLower(who), "@"); !strings.Contains(who, ".") || strings.Contains(who, "*") {
+		u.Allow[i] = strings.TrimPrefix(strings.ToLower(who), "@")
+		if !strings.Contains(who, ".") || strings.Contains(who, "*") {
 			return Errorf("upstream-allow", "%q is not an address such as ada@example.com or a domain such as example.com", who)
 		}
 	}

@@ -76,7 +76,8 @@ type query struct {
 func (e *endpoint) read(tool string) step {
 	return func(x *exchange) ([]byte, error) {
 		tag := x.access.ReachTag()
-		cached, verb := x.r.Header.Get(federation.ReachHeader) == tag, federation.VerbQuery
+		cached := x.r.Header.Get(federation.ReachHeader) == tag
+		verb := federation.VerbQuery
 		if cached {
 			verb = federation.VerbHandshake
 		}
@@ -87,7 +88,8 @@ func (e *endpoint) read(tool string) step {
 			x.body = parameters(x.r)
 		}
 		x.header.Set(federation.ReachHeader, tag)
-		if x.audit.QueryHash = e.grants.QueryHash(x.audit.Operation, x.body); cached {
+		x.audit.QueryHash = e.grants.QueryHash(x.audit.Operation, x.body)
+		if cached {
 			return nil, nil
 		}
 		input, err := e.input(x, tool)

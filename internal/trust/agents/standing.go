@@ -36,8 +36,10 @@ func (s *Service) Standing(ctx context.Context, user *iam.Identity, signer *aaut
 	}
 	for _, id := range standing.ids {
 		d := decided[id]
-		standing.Pinned, standing.Hardware = standing.Pinned || d.Pinned, standing.Hardware || d.Hardware
-		standing.suspended, standing.revoked = standing.suspended || d.State == Suspended, standing.revoked || d.State == Revoked
+		standing.Pinned = standing.Pinned || d.Pinned
+		standing.Hardware = standing.Hardware || d.Hardware
+		standing.suspended = standing.suspended || d.State == Suspended
+		standing.revoked = standing.revoked || d.State == Revoked
 		if d.Grant != nil {
 			standing.Grants = append(standing.Grants, d.Grant)
 		}
