@@ -25,64 +25,99 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # Imports run one way: cmd, internal/server, the transports, tools, the
-    # domain packages, internal/store. Tests may reach up to start a real server.
+    # Imports run down these layers, and tests may reach up to start a real server:
+    #
+    #   cmd
+    #   internal/server
+    #   mcp oauth web internal/transport
+    #   internal/client
+    #   tools
+    #   internal/federation internal/trust
+    #   internal/memory
+    #   internal/access
+    #   aauth attribution
+    #   internal/base
+    #
+    # Each rule keeps one layer out of all the folders below it. A test in
+    # e2e/promises fails on a folder that is in no layer.
     depguard:
       rules:
-        jose:
-          files: ["$all", "!**/internal/jose/**"]
-          deny:
-            - pkg: github.com/lestrrat-go/jwx
-              desc: use internal/jose, so that moving to another version is one small change
-        test-support:
-          files: ["$all", "!$test", "!**/*test/**", "!**/internal/testenv/**", "!**/e2e/**", "!**/bench/**"]
-          deny:
-            - pkg: github.com/colophon-mcp/colophon/internal/testenv
-              desc: only tests may use it
         below-server:
           files:
             - "${base-path}/{mcp,oauth,web,tools,aauth,attribution}/**"
-            - "${base-path}/internal/{api,gate,browser,iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
+            - "${base-path}/internal/{transport,client,federation,trust,memory,access,base}/**"
             - "!$test"
-            - "!**/*test/**"
           deny:
-            - pkg: github.com/colophon-mcp/colophon/internal/server
-              desc: it wires the other packages together, so they cannot depend on it
-        below-transports:
+            - { pkg: github.com/colophon-mcp/colophon/internal/server, desc: it is in a higher layer }
+        below-transport:
           files:
             - "${base-path}/{tools,aauth,attribution}/**"
-            - "${base-path}/internal/{iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
+            - "${base-path}/internal/{client,federation,trust,memory,access,base}/**"
             - "!$test"
-            - "!**/*test/**"
           deny:
-            - { pkg: github.com/colophon-mcp/colophon/mcp, desc: transports call down and are never called }
-            - { pkg: github.com/colophon-mcp/colophon/oauth, desc: transports call down and are never called }
-            - { pkg: github.com/colophon-mcp/colophon/web, desc: transports call down and are never called }
-            - { pkg: github.com/colophon-mcp/colophon/internal/api, desc: transports call down and are never called }
+            - { pkg: github.com/colophon-mcp/colophon/mcp, desc: it is in a higher layer }
+            - { pkg: github.com/colophon-mcp/colophon/oauth, desc: it is in a higher layer }
+            - { pkg: github.com/colophon-mcp/colophon/web, desc: it is in a higher layer }
+            - { pkg: github.com/colophon-mcp/colophon/internal/transport, desc: it is in a higher layer }
+        below-client:
+          files:
+            - "${base-path}/{tools,aauth,attribution}/**"
+            - "${base-path}/internal/{federation,trust,memory,access,base}/**"
+            - "!$test"
+          deny:
+            - { pkg: github.com/colophon-mcp/colophon/internal/client, desc: it is in a higher layer }
         below-tools:
           files:
             - "${base-path}/{aauth,attribution}/**"
-            - "${base-path}/internal/{iam,connection,upstream,passkey,memory,search,ledger,agents,federation,wsconfig,audit,store,keys}/**"
-            - "!**/internal/federation/endpoint/**"
+            - "${base-path}/internal/{federation,trust,memory,access,base}/**"
             - "!$test"
-            - "!**/*test/**"
           deny:
-            - { pkg: github.com/colophon-mcp/colophon/tools, desc: operations call domain packages and are never called by them }
-        below-domain:
+            - { pkg: github.com/colophon-mcp/colophon/tools, desc: it is in a higher layer }
+        below-federation-and-trust:
           files:
             - "${base-path}/{aauth,attribution}/**"
-            - "${base-path}/internal/{store,keys}/**"
+            - "${base-path}/internal/{memory,access,base}/**"
             - "!$test"
-            - "!**/*test/**"
           deny:
-            - { pkg: github.com/colophon-mcp/colophon/internal/iam, desc: it is a layer above }
-            - { pkg: github.com/colophon-mcp/colophon/internal/memory, desc: it is a layer above }
-            - { pkg: github.com/colophon-mcp/colophon/internal/ledger, desc: it is a layer above }
-            - { pkg: github.com/colophon-mcp/colophon/internal/federation, desc: it is a layer above }
-        standalone:
+            - { pkg: github.com/colophon-mcp/colophon/internal/federation, desc: it is in a higher layer }
+            - { pkg: github.com/colophon-mcp/colophon/internal/trust, desc: it is in a higher layer }
+        below-memory:
+          files:
+            - "${base-path}/{aauth,attribution}/**"
+            - "${base-path}/internal/{access,base}/**"
+            - "!$test"
+          deny:
+            - { pkg: github.com/colophon-mcp/colophon/internal/memory, desc: it is in a higher layer }
+        below-access:
+          files:
+            - "${base-path}/{aauth,attribution}/**"
+            - "${base-path}/internal/base/**"
+            - "!$test"
+          deny:
+            - { pkg: github.com/colophon-mcp/colophon/internal/access, desc: it is in a higher layer }
+        below-standalone:
+          files:
+            - "${base-path}/internal/base/**"
+            - "!$test"
+          deny:
+            - { pkg: github.com/colophon-mcp/colophon/aauth, desc: it is in a higher layer }
+            - { pkg: github.com/colophon-mcp/colophon/attribution, desc: it is in a higher layer }
+        jose:
+          files: ["$all", "!${base-path}/internal/base/jose/**"]
+          deny:
+            - pkg: github.com/lestrrat-go/jwx
+              desc: use internal/base/jose, so that moving to another version is one small change
+        test-support:
+          files: ["$all", "!$test", "!**/{servertest,storetest}/**", "!${base-path}/{e2e,bench,internal/testenv}/**"]
+          deny:
+            - { pkg: github.com/colophon-mcp/colophon/internal/testenv, desc: only tests may use it }
+            - { pkg: github.com/colophon-mcp/colophon/internal/server/servertest, desc: only tests may use it }
+            - { pkg: github.com/colophon-mcp/colophon/internal/base/store/storetest, desc: only tests may use it }
+            - { pkg: github.com/colophon-mcp/colophon/e2e, desc: only tests may use it }
+        no-database:
           files: ["${base-path}/{aauth,attribution}/**", "!$test"]
           deny:
-            - { pkg: github.com/colophon-mcp/colophon/internal/store, desc: other programs use this package without a database }
+            - { pkg: github.com/colophon-mcp/colophon/internal/base/store, desc: other programs use this package without a database }
         testenv:
           files: ["**/internal/testenv/*.go", "!$test"]
           deny:
