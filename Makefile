@@ -8,7 +8,7 @@ LDFLAGS = -X github.com/colophon-mcp/colophon/internal/base/version.Version=$(VE
 PKG ?= ./...
 PREFIX ?= $(HOME)/.local
 
-.PHONY: build install run test lint bench dist clean help
+.PHONY: build install run test lint surface bench dist clean help
 
 build: ## Build bin/colophon
 	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/colophon ./cmd/colophon
@@ -26,6 +26,9 @@ test: build ## Run the tests; PKG=./oauth and TESTFLAGS='-race -run Refresh' nar
 
 lint: ## Run the linter
 	go tool -modfile=.ci/lint.mod golangci-lint run $(PKG)
+
+surface: ## Add new routes, fields, flags and names to the lists in e2e/promises/surface
+	go test -count=1 ./e2e/promises ./cmd/colophon -run '^TestSurface' -update-surface
 
 bench: build ## Measure the server; ARGS='-help' lists the choices
 	CGO_ENABLED=0 go build -o bin/colophon-bench ./bench

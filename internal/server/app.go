@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net/http"
 	"os"
 	"time"
 
@@ -43,6 +44,8 @@ type App struct {
 	Tools  *tools.Registry
 	// Upstream is nil without a provider.
 	Upstream *upstream.Service
+	// Routes is nil until the App serves.
+	Routes *http.ServeMux
 
 	outbound *outbound.Client
 	// workers run while the App serves, and closers when it closes.

@@ -49,6 +49,7 @@ func (a *App) handler() (http.Handler, error) {
 			return nil, err
 		}
 	}
+	a.Routes = r.ServeMux
 	return a.front(r.gate, r.ServeMux), nil
 }
 

@@ -92,13 +92,19 @@ func (l *Loader) Load(env Env) (c Config, warnings []string, err error) {
 	return l.config, warnings, err
 }
 
+// Variables lists the variables that the program reads, without their COLOPHON_ prefix.
+func (l *Loader) Variables() []string {
+	names := slices.Clone(clientVariables)
+	l.flags.VisitAll(func(f *pflag.Flag) { names = append(names, suffix(f.Name)) })
+	for _, s := range l.flags.secrets {
+		names = append(names, suffix(s.name))
+	}
+	return names
+}
+
 // strays refuses a variable that looks like a slip for a setting, which would leave that setting at its default.
 func (l *Loader) strays(env Env) (warnings []string, err error) {
-	known := slices.Clone(clientVariables)
-	l.flags.VisitAll(func(f *pflag.Flag) { known = append(known, suffix(f.Name)) })
-	for _, s := range l.flags.secrets {
-		known = append(known, suffix(s.name))
-	}
+	known := l.Variables()
 	for _, variable := range slices.Sorted(maps.Keys(env)) {
 		name, ours := strings.CutPrefix(variable, prefix)
 		if !ours {
