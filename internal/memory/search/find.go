@@ -3,8 +3,6 @@ package search
 import (
 	"cmp"
 	"context"
-	"maps"
-	"math"
 	"slices"
 	"strings"
 
@@ -13,17 +11,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
-const (
-	// sample is how many entries are read for one term. A term that has as many is common.
-	sample = 150
-	// pool is how many entries are ranked. Further matches follow them, newest first.
-	pool = 150
-	// relaxations bounds how often the commonest term is dropped to find entries that have the others.
-	relaxations = 3
-
-	// The usual constants of BM25.
-	saturation, lengthWeight = 1.2, 0.75
-)
+// sample is how many entries are read for one term. A term that has as many is common.
+const sample = 150
 
 // Query is one search.
 type Query struct {
@@ -46,16 +35,15 @@ type Hit struct {
 
 // term is one word of a query.
 type term struct {
+	// inText holds for an entry that has the word anywhere, and inTitle for one with it in the title.
 	inText, inTitle anyOf
-	// docs is its sample.
+	// docs is its sample, newest first.
 	docs []int64
 }
 
 func (t term) common() bool { return len(t.docs) == sample }
 
-// weight is BM25's inverse document frequency, in a collection of a fixed size.
-// Counting the real one would take a scan, or let other tenants' entries count.
-func (t term) weight() float64 { return math.Log(1 + 2*sample/(float64(len(t.docs))+0.5)) }
+func (t term) oldestSampled() int64 { return t.docs[len(t.docs)-1] }
 
 // Find returns a page of the entries that have any of the query's terms, best first.
 // q must be one snapshot of the database.
@@ -87,7 +75,7 @@ func (x *Index) Find(ctx context.Context, q store.Querier, query Query) ([]Hit, 
 		return nil, err
 	}
 	hits := rank(entries, terms, name)
-	hits = hits[min(query.Offset, len(hits)):min(query.Offset+query.Limit, len(hits))]
+	hits = pageOf(hits, query.Offset, query.Limit)
 	if complete || len(hits) == query.Limit {
 		return hits, nil
 	}
@@ -95,7 +83,8 @@ func (x *Index) Find(ctx context.Context, q store.Querier, query Query) ([]Hit, 
 	for _, t := range terms {
 		anyTerm = append(anyTerm, t.inText...)
 	}
-	more, err := m.rest(ctx, max(query.Offset-len(docs), 0), query.Limit-len(hits), docs, anyTerm)
+	offsetInRest := max(query.Offset-len(docs), 0)
+	more, err := m.rest(ctx, offsetInRest, query.Limit-len(hits), docs, anyTerm)
 	return append(hits, more...), err
 }
 
@@ -112,91 +101,9 @@ func (m *matcher) sampleTerms(ctx context.Context, words []string) (terms []term
 	}
 	// Of two common terms, the rarer is the one whose sample reaches further back.
 	slices.SortStableFunc(terms, func(a, b term) int {
-		return cmp.Or(cmp.Compare(len(a.docs), len(b.docs)), cmp.Compare(a.docs[len(a.docs)-1], b.docs[len(b.docs)-1]))
+		return cmp.Or(cmp.Compare(len(a.docs), len(b.docs)), cmp.Compare(a.oldestSampled(), b.oldestSampled()))
 	})
 	return terms, nil
-}
-
-// candidates picks the entries to rank, and reports whether they are all that match.
-func (m *matcher) candidates(ctx context.Context, terms []term, name anyOf) (docs []int64, complete bool, err error) {
-	promise := map[int64]float64{}
-	for _, t := range terms {
-		for _, doc := range t.docs {
-			promise[doc] += t.weight()
-		}
-	}
-	firstCommon := slices.IndexFunc(terms, term.common)
-	if firstCommon >= 0 {
-		if err := m.reachBack(ctx, promise, terms, terms[firstCommon:], name); err != nil {
-			return nil, false, err
-		}
-	}
-	docs = slices.SortedFunc(maps.Keys(promise), func(a, b int64) int { return cmp.Or(cmp.Compare(promise[b], promise[a]), cmp.Compare(b, a)) })
-	return docs[:min(len(docs), pool)], firstCommon < 0 && len(docs) <= pool, nil
-}
-
-// reachBack adds the good matches that are too old to be in the sample of a common term: those
-// that have the query as their name, the common terms in their title, or several terms together.
-func (m *matcher) reachBack(ctx context.Context, promise map[int64]float64, terms, common []term, name anyOf) (err error) {
-	const enough = pool / 3
-	ask := func(limit int, bonus float64, terms []term, place func(term) anyOf) (found int) {
-		var all []anyOf
-		var weight float64
-		for _, t := range terms {
-			all, weight = append(all, place(t)), weight+t.weight()
-		}
-		var docs []int64
-		if err == nil {
-			docs, err = m.newest(ctx, limit, all...)
-		}
-		for _, doc := range docs {
-			promise[doc] = max(promise[doc], weight*bonus)
-		}
-		return len(docs)
-	}
-	inText := func(t term) anyOf { return t.inText }
-	ask(enough, 3, terms, func(term) anyOf { return name })
-	ask(enough, 2, common, func(t term) anyOf { return t.inTitle })
-	if len(common) < len(terms) {
-		ask(sample, 1, terms, inText)
-	}
-	for n := len(common); n > 1 && n >= len(common)-relaxations; n-- {
-		if ask(sample, 1, common[:n], inText) >= enough {
-			break
-		}
-	}
-	return err
-}
-
-// rank scores by BM25, with more for the title and for having more of the terms.
-func rank(entries []entry, terms []term, name anyOf) []Hit {
-	var total float64
-	for _, e := range entries {
-		total += float64(e.words)
-	}
-	for i, e := range entries {
-		length := 1 - lengthWeight + lengthWeight*float64(e.words)*float64(len(entries))/max(total, 1)
-		var score, matched float64
-		for _, t := range terms {
-			n := float64(t.inText.count(e.terms))
-			if n == 0 {
-				continue
-			}
-			matched++
-			score += t.weight() * n * (saturation + 1) / (n + saturation*length)
-			if t.inTitle.count(e.terms) > 0 {
-				score += t.weight() / 2
-			}
-		}
-		if name.count(e.terms) > 0 {
-			score *= 2
-		}
-		entries[i].Score = math.Round(1000*score*matched/float64(len(terms))) / 1000
-	}
-	slices.SortFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(b.Score, a.Score), cmp.Compare(b.at, a.at), strings.Compare(b.ID, a.ID))
-	})
-	return hitsOf(entries)
 }
 
 // rest returns a page of the matches that are not among ranked, newest first and without a score.
@@ -210,7 +117,7 @@ func (m *matcher) rest(ctx context.Context, offset, limit int, ranked []int64, a
 		_, found := slices.BinarySearch(ranked, doc)
 		return found
 	})
-	entries, err := m.load(ctx, docs[min(offset, len(docs)):min(offset+limit, len(docs))])
+	entries, err := m.load(ctx, pageOf(docs, offset, limit))
 	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(b.doc, a.doc) })
 	return hitsOf(entries), err
 }
@@ -221,4 +128,10 @@ func hitsOf(entries []entry) []Hit {
 		hits[i] = e.Hit
 	}
 	return hits
+}
+
+func pageOf[T any](all []T, offset, limit int) []T {
+	start := min(offset, len(all))
+	end := min(offset+limit, len(all))
+	return all[start:end]
 }

@@ -29,7 +29,8 @@ func (x *Index) Flush(ctx context.Context, tx *store.Tx) error {
 		if err := s.Scan(&doc, &was, &is); err != nil || was == is {
 			return err
 		}
-		if gone = append(gone, change{doc, without(was, is)}); is != "" {
+		gone = append(gone, change{doc, without(was, is)})
+		if is != "" {
 			come = append(come, change{doc, without(is, was)})
 		}
 		return nil
@@ -50,11 +51,13 @@ func (x *Index) Flush(ctx context.Context, tx *store.Tx) error {
 
 // without returns the tokens of one sorted list that another lacks, once each.
 func without(terms, others string) string {
-	lacking := strings.Fields(others)
-	return strings.Join(slices.DeleteFunc(slices.Compact(strings.Fields(terms)), func(token string) bool {
-		_, found := slices.BinarySearch(lacking, token)
+	otherTokens := strings.Fields(others)
+	distinct := slices.Compact(strings.Fields(terms))
+	kept := slices.DeleteFunc(distinct, func(token string) bool {
+		_, found := slices.BinarySearch(otherTokens, token)
 		return found
-	}), " ")
+	})
+	return strings.Join(kept, " ")
 }
 
 // Tidy flushes what short-lived processes and quiet times have left waiting.

@@ -1,8 +1,3 @@
-// Package search is the full-text index: FTS5 on SQLite, a GIN index on PostgreSQL.
-//
-// Neither database sees a word. Each term is hashed with its library, under a key
-// when encryption is on, so a query cannot match outside its scope. Ranking is done
-// here, from the matches in the scope alone. Start with [Index.Prepare] and [Index.Find].
 package search
 
 import (
@@ -43,6 +38,7 @@ const (
 	writerToken = "writer"
 )
 
+// aboveLowest marks an entry that only a reader with a minimum tier finds.
 const aboveLowest = "not 0"
 
 // TopRank is the rank of the highest minimum tier that a reader can ask for.
@@ -85,7 +81,8 @@ var tokenEncoding = base32.NewEncoding("0123456789abcdefghjkmnpqrstvwxyz").WithP
 
 func (x *Index) token(library, what, value string) string {
 	sum := x.vault.Blind(what, library, value)
-	return tokenEncoding.EncodeToString(sum[:7])[:tokenWidth]
+	const bytesForToken = 7 // the fewest that hold its 50 bits
+	return tokenEncoding.EncodeToString(sum[:bytesForToken])[:tokenWidth]
 }
 
 // Prepare stems and hashes an entry's text. Call it before the transaction where you can.
@@ -93,10 +90,13 @@ func (x *Index) Prepare(e Entry) Prepared {
 	e.High = min(e.High, TopRank)
 	type term struct{ what, value string }
 	title, words := text.Terms(e.Title), text.Terms(e.Text)
-	counts := make(map[term]int, len(words)+2*len(title)+5)
+	const usualMarks = 5
+	// A word of the title gives two tokens.
+	counts := make(map[term]int, len(words)+2*len(title)+usualMarks)
 	add := func(what string, values ...string) {
 		for _, value := range values {
-			if t := (term{what, value}); len(counts) < maxTerms || counts[t] > 0 {
+			t := term{what, value}
+			if len(counts) < maxTerms || counts[t] > 0 {
 				counts[t]++
 			}
 		}
@@ -141,6 +141,10 @@ func (x *Index) Add(ctx context.Context, tx *store.Tx, entries ...Prepared) erro
 		}
 		x.waiting.Add(int64(len(p.terms)))
 	}
+	return x.flushIfDue(ctx, tx)
+}
+
+func (x *Index) flushIfDue(ctx context.Context, tx *store.Tx) error {
 	if x.waiting.Load() < flushBytes {
 		return nil
 	}
@@ -181,7 +185,7 @@ func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string)
 		return err
 	}
 	x.waiting.Add(removed * usualBytes)
-	return x.Add(ctx, tx)
+	return x.flushIfDue(ctx, tx)
 }
 
 // Holds reports whether an owner's entries are exactly these, which are in order of ID.

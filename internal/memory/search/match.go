@@ -14,17 +14,28 @@ import (
 // anyOf holds for an entry that has one of the tokens.
 type anyOf []string
 
-// count counts the tokens in an entry's terms.
+// count counts the tokens in an entry's terms, which are sorted, of one width, and have a space between them.
 func (a anyOf) count(terms string) (n int) {
 	const step = tokenWidth + 1
 	size := (len(terms) + 1) / step
 	at := func(i int) string { return terms[i*step:][:tokenWidth] }
 	for _, token := range a {
-		for i := sort.Search(size, func(i int) bool { return at(i) >= token }); i < size && at(i) == token; i++ {
+		first := sort.Search(size, func(i int) bool { return at(i) >= token })
+		for i := first; i < size && at(i) == token; i++ {
 			n++
 		}
 	}
 	return n
+}
+
+// meetsAll reports whether every condition holds for an entry with these terms.
+func meetsAll(terms string, conditions []anyOf) bool {
+	for _, condition := range conditions {
+		if condition.count(terms) == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // entry is a row of search_entries.
@@ -55,8 +66,12 @@ type matcher struct {
 func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (*matcher, error) {
 	m := &matcher{Index: x, q: q, waiting: map[int64]string{}}
 	for _, lib := range query.Scope.Libraries() {
-		if query.Type == "" || query.Scope.Reads(lib.UID, query.Type) {
-			m.libraries, m.limited = append(m.libraries, lib.UID), m.limited || !query.Scope.ReadsAllOf(lib.UID)
+		if query.Type != "" && !query.Scope.Reads(lib.UID, query.Type) {
+			continue
+		}
+		m.libraries = append(m.libraries, lib.UID)
+		if !query.Scope.ReadsAllOf(lib.UID) {
+			m.limited = true
 		}
 	}
 	// With the concatenation, neither planner takes the library's index for a way in.
@@ -69,10 +84,10 @@ func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (*
 		m.barred = m.tokens(tierToken, aboveLowest)
 	}
 	if query.Kind != "" {
-		m.filters, m.where, m.args = append(m.filters, m.tokens(kindToken, query.Kind)), m.where+` AND e.kind = ?`, append(m.args, query.Kind)
+		m.require(kindToken, "e.kind", query.Kind)
 	}
 	if query.Type != "" {
-		m.filters, m.where, m.args = append(m.filters, m.tokens(typeToken, query.Type)), m.where+` AND e.entity_type = ?`, append(m.args, query.Type)
+		m.require(typeToken, "e.entity_type", query.Type)
 	}
 	if query.Writers != nil {
 		var writers anyOf
@@ -86,12 +101,25 @@ func (x *Index) newMatcher(ctx context.Context, q store.Querier, query Query) (*
 	if q.Postgres() {
 		return m, nil
 	}
-	return m, store.Each(ctx, q, func(s store.Scanner) error {
+	return m, m.readWaiting(ctx)
+}
+
+// require keeps to the entries with a value, both by its token and by its column.
+func (m *matcher) require(what, column, value string) {
+	m.filters = append(m.filters, m.tokens(what, value))
+	m.where += ` AND ` + column + ` = ?`
+	m.args = append(m.args, value)
+}
+
+// readWaiting reads the entries that have changed, or are new, since the last flush.
+func (m *matcher) readWaiting(ctx context.Context) error {
+	return store.Each(ctx, m.q, func(s store.Scanner) error {
 		var doc int64
 		var terms string
 		var changed int
 		err := s.Scan(&doc, &terms, &changed)
-		m.waiting[doc], m.changed = terms, m.changed+changed
+		m.waiting[doc] = terms
+		m.changed += changed
 		return err
 	}, `SELECT c.doc, COALESCE(e.terms, ''), 1 FROM search_changes c LEFT JOIN search_entries e ON e.doc = c.doc AND `+m.where+`
 		UNION ALL SELECT e.doc, e.terms, 0 FROM search_entries e WHERE e.doc > (SELECT indexed FROM search_progress) AND `+m.where,
@@ -114,13 +142,14 @@ func (m *matcher) newest(ctx context.Context, limit int, all ...anyOf) ([]int64,
 		return nil, nil
 	}
 	query, args := m.query(all)
+	// What FTS5 says of a waiting entry is out of date, so it is replaced by a look at the entry itself.
 	docs, err := store.All(ctx, m.q, store.Value[int64], query+store.Limit, append(args, limit+m.changed)...)
 	docs = slices.DeleteFunc(docs, func(doc int64) bool {
 		_, behind := m.waiting[doc]
 		return behind
 	})
 	for doc, terms := range m.waiting {
-		if !slices.ContainsFunc(all, func(a anyOf) bool { return a.count(terms) == 0 }) {
+		if meetsAll(terms, all) {
 			docs = append(docs, doc)
 		}
 	}
