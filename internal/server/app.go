@@ -1,7 +1,3 @@
-// Package server wires Colophon's parts together. It holds no rule of its own.
-//
-// [Open] gives the services and the registry, which is all that a command on a
-// data folder needs. [App.Serve] adds the routes and the background work.
 package server
 
 import (
