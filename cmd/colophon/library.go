@@ -23,7 +23,8 @@ type membersReply struct {
 
 func (c *cli) showLibraries(all ...iam.Library) {
 	showRows(c, "NAME,WORKSPACE,FOR,YOUR ROLE,UID", all, func(l iam.Library) []string {
-		return []string{l.Name, l.Workspace, pickWord(l.Personal, "you alone", pickWord(l.Open, "its workspace", "its members")), string(l.Role), l.UID}
+		sharedWith := pickWord(l.Open, "its workspace", "its members")
+		return []string{l.Name, l.Workspace, pickWord(l.Personal, "you alone", sharedWith), string(l.Role), l.UID}
 	})
 }
 

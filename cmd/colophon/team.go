@@ -41,7 +41,10 @@ func teamListFlags(cmd *cobra.Command, want *teamsync.Request) {
 
 func (c *cli) showTeams(all ...iam.Team) {
 	showRows(c, "NAME,STATE,WORKSPACES,PEERS,ID", all, func(t iam.Team) []string {
-		state := pickWord(t.Active, pickWord(t.ActiveJTI != "", "active", "needs a new JWT"), "deleted")
+		state := "deleted"
+		if t.Active {
+			state = pickWord(t.ActiveJTI != "", "active", "needs a new JWT")
+		}
 		return []string{t.Name, state, strings.Join(t.WorkspaceIDs, ","), strings.Join(t.Peers, ","), t.ID}
 	})
 }

@@ -100,7 +100,8 @@ type signingKeysReply struct {
 
 func (c *cli) showSigningKeys(out signingKeysReply) {
 	showRows(c, "ID,STATE,CREATED,RETIRED", out.Keys, func(k iam.SigningKey) []string {
-		return []string{k.ID, pickWord(k.Current, "signs", pickWord(k.Retired.IsZero(), "verifies", "retired")), when(k.Created), when(k.Retired)}
+		olderState := pickWord(k.Retired.IsZero(), "verifies", "retired")
+		return []string{k.ID, pickWord(k.Current, "signs", olderState), when(k.Created), when(k.Retired)}
 	})
 }
 

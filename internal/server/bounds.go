@@ -79,6 +79,7 @@ func boundBodies(most int64, next http.Handler) http.Handler {
 
 type countedBody struct {
 	io.ReadCloser
+	// held counts the bytes of all large requests, which most bounds. mine is this request's part.
 	held       *atomic.Int64
 	most, mine int64
 }
@@ -86,8 +87,11 @@ type countedBody struct {
 func (b *countedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	b.mine += int64(n)
+	held := b.held.Add(int64(n))
+	full, large := held > b.most, b.mine > smallBody
 	// A request that is alone has only its route's limit.
-	if held := b.held.Add(int64(n)); held > b.most && held > b.mine && b.mine > smallBody {
+	alone := held <= b.mine
+	if full && large && !alone {
 		b.release()
 		refusal := fault.Unavailable(errors.New("request memory is full")).Because("request_memory")
 		refusal.Message = "the server holds its limit of " + config.Bytes(b.most) + " in large requests"

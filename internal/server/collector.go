@@ -27,17 +27,21 @@ func PaceCollector(ctx context.Context) {
 	}
 	ticker := time.NewTicker(quietSpell)
 	defer ticker.Stop()
-	for before, released := allocated(), uint64(0); ; {
+	atLastTick := allocated()
+	var atLastRelease uint64
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
 		now := allocated()
-		if now-before < quietBytes && now-released > quietBytes {
+		isQuiet := now-atLastTick < quietBytes
+		hasGarbage := now-atLastRelease > quietBytes
+		if isQuiet && hasGarbage {
 			debug.FreeOSMemory()
-			released = now
+			atLastRelease = now
 		}
-		before = now
+		atLastTick = now
 	}
 }

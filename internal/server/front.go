@@ -58,15 +58,26 @@ func clientAddress(r *http.Request, proxies []netip.Prefix) string {
 		return r.RemoteAddr
 	}
 	client := peer.Addr().Unmap()
-	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
-		addr, err := netip.ParseAddr(strings.TrimSpace(hop))
-		if withPort, portErr := netip.ParseAddrPort(strings.TrimSpace(hop)); portErr == nil {
-			addr, err = withPort.Addr(), nil
+	hops := strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")
+	for _, hop := range slices.Backward(hops) {
+		isProxy := slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(client) })
+		if !isProxy {
+			break
 		}
-		if err != nil || !slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(client) }) {
+		addr, err := parseHop(hop)
+		if err != nil {
 			break
 		}
 		client = addr.Unmap().WithZone("")
 	}
 	return netip.AddrPortFrom(client, peer.Port()).String()
+}
+
+// parseHop reads an address of X-Forwarded-For, which some proxies write with its port.
+func parseHop(hop string) (netip.Addr, error) {
+	hop = strings.TrimSpace(hop)
+	if withPort, err := netip.ParseAddrPort(hop); err == nil {
+		return withPort.Addr(), nil
+	}
+	return netip.ParseAddr(hop)
 }

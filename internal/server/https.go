@@ -55,7 +55,8 @@ func (a *App) secure(ctx context.Context, listener net.Listener) (net.Listener, 
 // redirectToHTTPS sends browsers on. A program is refused, so that whoever set
 // it up learns that its token crosses the network in the clear.
 func (a *App) redirectToHTTPS(w http.ResponseWriter, r *http.Request) {
-	if r.Method != http.MethodGet && r.Method != http.MethodHead || r.Header.Get("Authorization") != "" {
+	isRead := r.Method == http.MethodGet || r.Method == http.MethodHead
+	if !isRead || r.Header.Get("Authorization") != "" {
 		http.Error(w, "Use "+a.PublicURL(), http.StatusBadRequest)
 		return
 	}

@@ -90,7 +90,8 @@ func (r *routes) notFound(w http.ResponseWriter, req *http.Request) {
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
 		refusal = fault.Invalid("this route takes only %s", strings.Join(allowed, " or ")).WithStatus(http.StatusMethodNotAllowed)
 	}
-	if req.Method == http.MethodGet && strings.Contains(req.Header.Get("Accept"), "text/html") && !strings.HasPrefix(req.URL.Path, "/.well-known/") {
+	wantsPage := req.Method == http.MethodGet && strings.Contains(req.Header.Get("Accept"), "text/html")
+	if wantsPage && !strings.HasPrefix(req.URL.Path, "/.well-known/") {
 		r.pages.Message(w, req, browser.Message{
 			Status: refusal.Status(), Title: "There is no such page", Text: "The address may be mistyped, or out of date.",
 			LinkText: "Go to the console", LinkPath: "/",

@@ -73,11 +73,13 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) er
 func (a *App) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	limits := a.Config.Network.HTTP
 	open := &connections{most: limits.Connections, open: map[net.Conn]*list.Element{}}
+	// The time to write counts from the headers, so it must cover reading the body and then answering.
+	writeTimeout := 2 * limits.RequestTimeout
 	server := &http.Server{
 		Handler: boundBodies(limits.RequestMemory, handler), ConnState: open.changed, HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams},
 		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(a.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: limits.HeaderTimeout, ReadTimeout: limits.RequestTimeout,
-		WriteTimeout: 2 * limits.RequestTimeout, IdleTimeout: limits.IdleTimeout,
+		WriteTimeout: writeTimeout, IdleTimeout: limits.IdleTimeout,
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()

@@ -124,7 +124,8 @@ func (l jsonLayout) addMember(obj *hujson.Object, name string, depth int) int {
 		m.Value.AfterExtra = hujson.Extra{}
 	}
 	obj.Members = append(obj.Members, m)
-	if obj.AfterExtra = obj.AfterExtra[len(comments):]; !bytes.Contains(obj.AfterExtra, []byte("\n")) {
+	obj.AfterExtra = obj.AfterExtra[len(comments):]
+	if !bytes.Contains(obj.AfterExtra, []byte("\n")) {
 		obj.AfterExtra = hujson.Extra(l.line(depth))
 	}
 	return len(obj.Members) - 1

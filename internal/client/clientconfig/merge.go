@@ -38,15 +38,16 @@ func (c Client) Merge(file string, o Options) (Result, error) {
 	if err != nil {
 		return Result{}, fmt.Errorf("%s: %w", file, err)
 	}
+	const othersRead, ownerWrites = 0o044, 0o200
 	result := Result{
 		File:    file,
 		Changed: !bytes.Equal(old, merged),
-		Exposed: o.Token != "" && mode&0o044 != 0 && runtime.GOOS != "windows",
+		Exposed: o.Token != "" && mode&othersRead != 0 && runtime.GOOS != "windows",
 	}
 	if !result.Changed {
 		return result, nil
 	}
-	if mode&0o200 == 0 {
+	if mode&ownerWrites == 0 {
 		return Result{}, fmt.Errorf("%s is read-only", file)
 	}
 	if exists {
@@ -78,7 +79,8 @@ func (c Client) mergeBytes(old []byte, o Options) ([]byte, error) {
 	}
 	// Decoding replaces what it cannot read, and writing that back would lose it.
 	if back, err := enc.NewEncoder().String(text); err != nil || back != string(old) {
-		line := 1 + strings.Count(text[:max(0, strings.IndexRune(text, '\uFFFD'))], "\n")
+		firstReplaced := max(0, strings.IndexRune(text, '\uFFFD'))
+		line := 1 + strings.Count(text[:firstReplaced], "\n")
 		return nil, fmt.Errorf("line %d is neither UTF-8 nor UTF-16; save the file as UTF-8", line)
 	}
 	if text, err = c.apply(text, o); err != nil {

@@ -151,7 +151,8 @@ func scanTOML(text string) []statement {
 		var s statement
 		for it := node.Key(); it.Next(); {
 			key := it.Node()
-			if keys = append(keys, string(key.Data)); len(keys) == 1 {
+			keys = append(keys, string(key.Data))
+			if len(keys) == 1 {
 				s.start = int(key.Raw.Offset)
 			}
 			s.end = int(key.Raw.Offset + key.Raw.Length)

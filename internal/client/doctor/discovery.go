@@ -103,7 +103,9 @@ func (e *exam) cors(ctx context.Context) Finding {
 	a := e.ask(ctx, e.Transport, http.MethodOptions, "/mcp/oauth/token", "",
 		"Origin", origin, "Access-Control-Request-Method", http.MethodPost)
 	allowed := a.header.Values("Access-Control-Allow-Origin")
-	if a.status/100 != 2 || len(allowed) != 1 || (allowed[0] != "*" && allowed[0] != origin) {
+	succeeded := a.status >= http.StatusOK && a.status < http.StatusMultipleChoices
+	allowsOrigin := len(allowed) == 1 && (allowed[0] == "*" || allowed[0] == origin)
+	if !succeeded || !allowsOrigin {
 		return finding(Warn, "a CORS preflight %s, allowing %q; clients that run in a browser cannot sign in", a, allowed).
 			fix("Make the proxy pass OPTIONS requests, and add no CORS headers of its own.")
 	}

@@ -18,7 +18,9 @@ const (
 	resourcePath = "/.well-known/oauth-protected-resource"
 	// signatureWindow is how far a signature's time may be from the server's.
 	signatureWindow = time.Minute
-	fixClock        = "Turn on network time (NTP) on whichever machine is wrong."
+	// worryingSkew is a difference between the clocks that still works, but earns a warning.
+	worryingSkew = signatureWindow / 3
+	fixClock     = "Turn on network time (NTP) on whichever machine is wrong."
 )
 
 func (e *exam) reachable(ctx context.Context) Finding {
@@ -90,7 +92,7 @@ func (e *exam) clock(context.Context) Finding {
 	case skew > signatureWindow:
 		e.skewed = true
 		return finding(Fail, "clock skew: the server is %v %s this machine, so it refuses signed requests", skew, direction).fix(fixClock)
-	case skew > signatureWindow/3:
+	case skew > worryingSkew:
 		return finding(Warn, "clock skew: the server is %v %s this machine; signatures fail beyond %v", skew, direction, signatureWindow).fix(fixClock)
 	}
 	return finding(OK, "the clocks agree")

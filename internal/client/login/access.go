@@ -51,9 +51,8 @@ func Choose(ctx context.Context, c Choice) (a Access, err error) {
 			return a, err
 		}
 	}
-	if a.Assumed = address == ""; a.Assumed {
-		own := config.Network{HostURL: c.Env.Get("host-url"), Listen: cmp.Or(c.Env.Get("listen"), config.Bind().Flags().Lookup("listen").DefValue)}
-		address = own.PublicURL()
+	if address == "" {
+		address, a.Assumed = ownServer(c.Env), true
 	}
 	if a.Server, err = ParseServer(address); err != nil {
 		return a, err
@@ -67,12 +66,20 @@ func Choose(ctx context.Context, c Choice) (a Access, err error) {
 	return a, err
 }
 
+// ownServer is the URL that colophon serve would have, if it were started here.
+func ownServer(env config.Env) string {
+	defaultListen := config.Bind().Flags().Lookup("listen").DefValue
+	own := config.Network{HostURL: env.Get("host-url"), Listen: cmp.Or(env.Get("listen"), defaultListen)}
+	return own.PublicURL()
+}
+
 func (a *Access) chooseToken(env config.Env) error {
 	for _, name := range []string{"API_KEY", "BEARER_TOKEN", "SESSION_TOKEN"} {
 		if env.Get(name) == "" {
 			continue
 		}
-		if a.TokenVariable = "COLOPHON_" + name; env[a.TokenVariable] == "" {
+		a.TokenVariable = "COLOPHON_" + name
+		if env[a.TokenVariable] == "" {
 			a.TokenVariable = "NEOTOMA_" + name
 		}
 		if name == "SESSION_TOKEN" {
@@ -102,7 +109,8 @@ func ParseToken(pasted string) (string, error) {
 // onlyServer returns the server of the saved logins, or "" if there are none.
 func (a Access) onlyServer(ctx context.Context) (string, error) {
 	logins, err := a.Store.List(ctx)
-	if isNamed := func(l Login) bool { return l.ConnectionID == a.ID }; slices.ContainsFunc(logins, isNamed) {
+	isNamed := func(l Login) bool { return l.ConnectionID == a.ID }
+	if slices.ContainsFunc(logins, isNamed) {
 		logins = slices.DeleteFunc(logins, func(l Login) bool { return !isNamed(l) })
 	}
 	var servers []string

@@ -59,7 +59,11 @@ func ParseServer(address string) (string, error) {
 	if bare && config.IsLoopback(u.Host) {
 		u.Scheme = "http"
 	}
-	host := strings.TrimSuffix(strings.ToLower(u.Host), map[string]string{"http": ":80", "https": ":443"}[u.Scheme])
+	defaultPort := ":443"
+	if u.Scheme == "http" {
+		defaultPort = ":80"
+	}
+	host := strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
 	origin := u.Scheme + "://" + host
 	if path := strings.TrimRight(u.Path, "/"); path != "" && path != "/mcp" {
 		return "", fmt.Errorf("a server's URL has no path but /mcp; try %s", origin)

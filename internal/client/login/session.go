@@ -99,7 +99,8 @@ func ask(ctx context.Context, via http.RoundTripper, method, server, path, body,
 // Session is [AskSession], with a hint on how to get a credential that works.
 func (a Access) Session(ctx context.Context, clientName string) (Session, error) {
 	s, err := AskSession(ctx, a.Server, a.Transport(), clientName)
-	switch _, refused := errors.AsType[*fault.Error](err); {
+	_, refused := errors.AsType[*fault.Error](err)
+	switch {
 	case err != nil && !refused:
 		return s, fmt.Errorf("%w; colophon doctor %s finds the cause", err, a.Server)
 	case !WantsCredential(err):

@@ -57,7 +57,9 @@ func (c Connection) SignIn(ctx context.Context, req Request, show func(Prompt)) 
 	var r record
 	var resumed bool
 	err := c.exclusively(ctx, func(saved record) (err error) {
-		if r, resumed = saved, c.canResume(ctx, saved, req); resumed || saved.signedIn() {
+		r = saved
+		resumed = c.canResume(ctx, saved, req)
+		if resumed || saved.signedIn() {
 			return nil
 		}
 		if r, err = c.initiate(ctx, req); err != nil {
@@ -109,11 +111,13 @@ func (c Connection) initiate(ctx context.Context, req Request) (record, error) {
 	if !isWebPage(reply.URL) || reply.DeviceCode == "" || reply.ConnectionID == "" {
 		return record{}, fmt.Errorf("%s did not answer as a Colophon server does", c.Server)
 	}
+	const usualSeconds = 600 // for a server that does not say
+	lifetime := time.Duration(cmp.Or(reply.ExpiresIn, usualSeconds)) * time.Second
 	return record{
 		Login: Login{Server: c.Server, ConnectionID: reply.ConnectionID, Default: c.ID == ""},
 		Pending: &pending{
 			DeviceCode: reply.DeviceCode, UserCode: reply.UserCode, URL: reply.URL, Scope: req.Scope,
-			Interval: reply.Interval, Expiry: time.Now().Add(time.Duration(cmp.Or(reply.ExpiresIn, 600)) * time.Second),
+			Interval: reply.Interval, Expiry: time.Now().Add(lifetime),
 		},
 	}, nil
 }
@@ -153,8 +157,9 @@ func (c Connection) poll(ctx context.Context, p *pending) (*oauth2.Token, error)
 		if err == nil {
 			return token, nil
 		}
-		switch err = plain(err); verdict(err) {
-		case "":
+		err = plain(err)
+		switch verdict(err) {
+		case "": // an outage, so ask again
 		case "access_denied":
 			return nil, ErrDenied
 		case "expired_token":
@@ -175,7 +180,8 @@ func (r record) with(t *oauth2.Token) record {
 func (c Connection) SignOut(ctx context.Context) (Login, error) {
 	var ended Login
 	err := c.exclusively(ctx, func(r record) error {
-		if ended = r.Login; !r.signedIn() {
+		ended = r.Login
+		if !r.signedIn() {
 			return ErrSignedOut
 		}
 		form := url.Values{"client_id": {clientID}, "token": {cmp.Or(r.RefreshToken, r.AccessToken)}}

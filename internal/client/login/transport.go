@@ -109,7 +109,8 @@ func (c Connection) refresh(ctx context.Context, stale string) (string, error) {
 		// so the caller's context must not cut the exchange short.
 		config, ctx := c.oauth(context.Background())
 		token, err := config.TokenSource(ctx, &oauth2.Token{RefreshToken: r.RefreshToken}).Token()
-		if err = plain(err); verdict(err) == "invalid_grant" {
+		err = plain(err)
+		if verdict(err) == "invalid_grant" {
 			return c.Forget()
 		} else if err != nil {
 			return err

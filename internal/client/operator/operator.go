@@ -82,7 +82,7 @@ type remote struct {
 // Remote acts on a running server, as the token's user.
 func Remote(serverURL, token string, transport http.RoundTripper) (Operator, error) {
 	u, err := url.Parse(strings.TrimSpace(serverURL))
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" {
 		return nil, fault.Invalid("--url must be the server's URL, such as https://memory.example.com")
 	}
 	client := &http.Client{
@@ -96,7 +96,8 @@ func Remote(serverURL, token string, transport http.RoundTripper) (Operator, err
 func (r remote) URL() string { return r.url }
 
 func (r remote) call(ctx context.Context, name string, input []byte) ([]byte, error) {
-	const patience = 5
+	// A rate limit that asks for no more than a short wait is waited out, a few times.
+	const shortWait, maxRetries = time.Second, 5
 	for attempt := 0; ; attempt++ {
 		body, failure, err := r.post(ctx, name, input)
 		if failure == nil {
@@ -105,11 +106,12 @@ func (r remote) call(ctx context.Context, name string, input []byte) ([]byte, er
 		if failure.Code == fault.AuthRequired {
 			failure.Hint = "Set COLOPHON_API_KEY to a token; colophon token create makes one on the server's data folder."
 		}
-		if failure.Code != fault.RateLimited || failure.RetryAfter > time.Second || attempt == patience {
+		passesSoon := failure.Code == fault.RateLimited && failure.RetryAfter <= shortWait
+		if !passesSoon || attempt == maxRetries {
 			return nil, failure
 		}
 		select {
-		case <-time.After(time.Second):
+		case <-time.After(shortWait):
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}

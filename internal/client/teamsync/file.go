@@ -8,6 +8,7 @@ package teamsync
 import (
 	"errors"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"uuid"
@@ -121,11 +122,9 @@ func resolved(n *yaml.Node) *yaml.Node {
 
 // fields gives each value of a mapping to the reader of its key.
 func (p *parser) fields(n *yaml.Node, what string, readers map[string]func(*yaml.Node)) {
-	var known, seen []string
-	for name := range readers {
-		known = append(known, name)
-	}
-	if slices.Sort(known); n.Kind != yaml.MappingNode {
+	known := slices.Sorted(maps.Keys(readers))
+	var seen []string
+	if n.Kind != yaml.MappingNode {
 		p.fail(at(n, "%s must have keys, out of %s", what, strings.Join(known, ", ")).WithHint("A file looks like this:\n%s", example))
 	}
 	for i := 0; p.err == nil && i < len(n.Content); i += 2 {
@@ -205,7 +204,8 @@ func (p *parser) team(n *yaml.Node) {
 		"name": func(n *yaml.Node) { t.Name = p.word(n, "name") },
 		"id": func(n *yaml.Node) {
 			id, err := uuid.Parse(p.word(n, "id"))
-			if t.ID = id.String(); err != nil {
+			t.ID = id.String()
+			if err != nil {
 				p.fail(at(n, "a team's id is a UUID, and %s is not", fault.Quote(n.Value)).WithHint("Leave it out, and the team is known by its name."))
 			}
 		},
@@ -225,7 +225,9 @@ func (p *parser) team(n *yaml.Node) {
 		p.fail(at(n, "the team has no name"))
 	}
 	for _, other := range p.file.Teams {
-		if t.ID != "" && t.ID == other.ID || text.NameKey(t.Name) == text.NameKey(other.Name) {
+		sameID := t.ID != "" && t.ID == other.ID
+		sameName := text.NameKey(t.Name) == text.NameKey(other.Name)
+		if sameID || sameName {
 			p.fail(at(n, "the team on line %d has the same name or id", other.Line))
 		}
 	}

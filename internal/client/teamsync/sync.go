@@ -45,6 +45,7 @@ type Change struct {
 	apply func() (iam.Team, error)
 }
 
+// A planner lists the changes that lead from what exists to what the file wants, before any is made.
 type planner struct {
 	Options
 	ctx      context.Context
@@ -129,7 +130,8 @@ func (p *planner) workspaces(wanted []Workspace) (existing []string, err error) 
 					WithHint("Spell the id the same way. If you do want both, make it with colophon workspace create.")
 			}
 			known.Workspaces = append(known.Workspaces, iam.Workspace{ID: w.ID})
-			change.Action, change.Detail, change.apply = "create", "with a shared library", p.call("create-owned-workspace", input)
+			change.Action, change.Detail = "create", "with a shared library"
+			change.apply = p.call("create-owned-workspace", input)
 			p.plan = append(p.plan, change)
 			continue
 		}
@@ -139,7 +141,8 @@ func (p *planner) workspaces(wanted []Workspace) (existing []string, err error) 
 		case is.Owner != me.User.ID:
 			p.warnings = append(p.warnings, "the workspace "+w.ID+" is someone else's, and keeps its name")
 		default:
-			change.Action, change.Detail, change.apply = "update", "was called "+is.Name, p.call("rename-owned-workspace", input)
+			change.Action, change.Detail = "update", "was called "+is.Name
+			change.apply = p.call("rename-owned-workspace", input)
 			p.plan = append(p.plan, change)
 		}
 	}
@@ -200,10 +203,12 @@ func (p *planner) team(want Team, is iam.Team) {
 	var update Request
 	var details []string
 	if diff := difference(is.WorkspaceIDs, want.Workspaces); diff != "" {
-		update.Workspaces, details = append([]string{}, want.Workspaces...), append(details, "workspaces "+diff)
+		update.Workspaces = append([]string{}, want.Workspaces...) // never nil, which would leave them as they are
+		details = append(details, "workspaces "+diff)
 	}
 	if diff := difference(is.Peers, want.Peers); diff != "" {
-		update.Peers, details = append([]string{}, want.Peers...), append(details, "peers "+diff)
+		update.Peers = append([]string{}, want.Peers...)
+		details = append(details, "peers "+diff)
 	}
 	if is.Name != want.Name {
 		update.Name = want.Name

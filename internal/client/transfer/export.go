@@ -26,6 +26,7 @@ const (
 	format = 1
 )
 
+// A frame is one of those lines.
 type frame struct {
 	Type     string `json:"type"`
 	Format   int    `json:"format,omitzero"`
@@ -63,17 +64,22 @@ func Export(ctx context.Context, op operator.Operator, library string, to io.Wri
 	write(frame{Type: firstLine, Format: format})
 	for _, lib := range all {
 		write(frame{Type: libraryLine, ID: lib.UID, Name: lib.Name, Personal: lib.Personal})
-		for in, more := (portable.ExportInput{Library: lib.UID}), true; more && err == nil; more = in.Cursor != "" {
+		in := portable.ExportInput{Library: lib.UID}
+		for err == nil {
 			var page portable.Exported
 			page, err = operator.Call[portable.Exported](ctx, op, "export-records", in)
 			for _, r := range page.Records {
 				write(r)
 				counts[r.Type]++
 			}
+			if page.NextCursor == "" {
+				break
+			}
 			in.Cursor = page.NextCursor
 		}
 	}
-	if write(frame{Type: lastLine}); err != nil {
+	write(frame{Type: lastLine})
+	if err != nil {
 		return n, err
 	}
 	return Written{len(all), counts[portable.ObservationRecord], counts[portable.RelationshipRecord], counts[portable.DocumentRecord]}, out.Flush()

@@ -57,6 +57,7 @@ type Problem struct {
 	Message string `json:"message"`
 }
 
+// numbered is a record with its line in the file.
 type numbered struct {
 	line int
 	portable.Record
@@ -95,7 +96,8 @@ func (im *importer) readAll(from io.Reader) error {
 		if err != nil {
 			return fault.Invalid("%s", err)
 		}
-		if im.report.Lines = line.Line; line.Fault != "" {
+		im.report.Lines = line.Line
+		if line.Fault != "" {
 			im.skip(line.Line, line.Fault)
 		} else if err := im.read(line.Line, line.Value); err != nil {
 			return err
@@ -114,7 +116,8 @@ func (im *importer) readAll(from io.Reader) error {
 }
 
 func (im *importer) skip(line int, why string) {
-	if im.report.Skipped++; len(im.report.Problems) < maxProblems {
+	im.report.Skipped++
+	if len(im.report.Problems) < maxProblems {
 		im.report.Problems = append(im.report.Problems, Problem{line, why})
 	}
 }
@@ -158,8 +161,10 @@ func (im *importer) read(line int, raw jsontext.Value) error {
 	return nil
 }
 
+// enter reads a frame. For a shared library, it finds or makes the one here that its records go to.
 func (im *importer) enter(f frame) error {
-	switch im.open = f.Type != lastLine; {
+	im.open = f.Type != lastLine
+	switch {
 	case f.Format > format:
 		return fault.Invalid("a newer release of Colophon wrote this export (format %d)", f.Format).WithHint("Upgrade Colophon.")
 	case f.Type != libraryLine || f.Personal || im.Library != "":
@@ -194,7 +199,8 @@ func (im *importer) enter(f frame) error {
 	if err != nil {
 		return fmt.Errorf("make the library %s: %w", fault.Quote(f.Name), err)
 	}
-	im.placed[f.ID], im.report.Libraries = made.Library.UID, append(im.report.Libraries, f.Name)
+	im.placed[f.ID] = made.Library.UID
+	im.report.Libraries = append(im.report.Libraries, f.Name)
 	return nil
 }
 
@@ -205,10 +211,12 @@ func (im *importer) add(r numbered, size int) error {
 			return err
 		}
 	}
-	if im.target = target; r.Type == portable.DocumentRecord {
+	im.target = target
+	if r.Type == portable.DocumentRecord {
 		return im.addDocument(r)
 	}
-	im.batch, im.bytes = append(im.batch, r), im.bytes+size
+	im.batch = append(im.batch, r)
+	im.bytes += size
 	return nil
 }
 
@@ -236,7 +244,8 @@ func (im *importer) addDocument(r numbered) error {
 
 func (im *importer) flush() error {
 	err := im.send(im.batch)
-	if im.batch, im.bytes = im.batch[:0], 0; im.Progress != nil {
+	im.batch, im.bytes = im.batch[:0], 0
+	if im.Progress != nil {
 		im.Progress(im.report)
 	}
 	return err
@@ -262,11 +271,14 @@ func (im *importer) send(batch []numbered) error {
 		}
 		return im.send(batch[half:])
 	}
-	r := &im.report
-	r.Entities, r.Observations = r.Entities+out.Entities, r.Observations+out.Observations
-	r.Relationships, r.Unchanged = r.Relationships+out.Relationships, r.Unchanged+out.Unchanged
+	im.report.Entities += out.Entities
+	im.report.Observations += out.Observations
+	im.report.Relationships += out.Relationships
+	im.report.Unchanged += out.Unchanged
 	for _, p := range out.Problems {
-		im.skip(batch[min(max(p.Index, 0), len(batch)-1)].line, p.Message)
+		// The index is the server's word, so it is kept within the batch.
+		index := min(max(p.Index, 0), len(batch)-1)
+		im.skip(batch[index].line, p.Message)
 	}
 	return err
 }

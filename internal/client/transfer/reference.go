@@ -72,7 +72,8 @@ func (im *importer) readReference(line int, kind string, raw jsontext.Value) err
 		return im.add(numbered{line, portable.Record{Type: r.Type, Name: r.Name, EntityType: r.EntityType, Observations: r.Observations}}, len(raw))
 	}
 	_, hasFrom := im.exact[r.From]
-	if _, hasTo := im.exact[r.To]; !hasFrom || !hasTo {
+	_, hasTo := im.exact[r.To]
+	if !hasFrom || !hasTo {
 		im.waiting = append(im.waiting, r)
 		return nil
 	}

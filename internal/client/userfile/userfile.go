@@ -84,7 +84,8 @@ func fill(f *os.File, data []byte, mode fs.FileMode) error {
 // followLinks is filepath.EvalSymlinks for a file that may not exist yet, as
 // when a dotfile manager has made the link but not its target.
 func followLinks(path string) (string, error) {
-	for range 40 {
+	const maxLinks = 40 // as on Linux
+	for range maxLinks {
 		target, err := os.Readlink(path)
 		if err != nil {
 			return path, nil //nolint:nilerr // Not a link.

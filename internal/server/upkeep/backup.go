@@ -68,13 +68,15 @@ func Restore(ctx context.Context, s config.Storage, path string) (out Copied, er
 		if err := copyBackup(path, draft); err != nil {
 			return err
 		}
+		// Until the file is known to be a sound database, an error means that it is damaged.
 		sound := false
 		err := with(ctx, store.Options{Path: draft}, func(db *store.DB) error {
 			if err := db.CheckFile(ctx); err != nil {
 				return err
 			}
 			binding, err := unlock(ctx, db, s.KeySource())
-			if sound = !errors.Is(err, errEmpty); err != nil {
+			sound = !errors.Is(err, errEmpty)
+			if err != nil {
 				return err
 			}
 			out = Copied{binding.Encrypted, s.KeySource().Path()}
@@ -138,7 +140,8 @@ func exists(path string) bool {
 	return err == nil
 }
 
-// staged lends fn the path of a draft, in a private folder on dir's file system.
+// staged lends fn the path of a draft: a database that is still being written, in
+// a private folder on dir's file system. Unless fn publishes it, it is removed.
 func staged(dir string, fn func(draft string) error) error {
 	stage, err := os.MkdirTemp(dir, "colophon-unfinished-")
 	if err != nil {

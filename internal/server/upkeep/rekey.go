@@ -53,12 +53,15 @@ func Rotate(ctx context.Context, s config.Storage, to keys.Source) (out Rekeyed,
 		return out, fault.Invalid("the root key is a mnemonic, so say what replaces it").
 			WithHint("Give --to-file, or --to-mnemonic-file with a phrase from colophon key mnemonic.")
 	}
-	if out.KeyFile = to.Path(); inPlace {
-		out.KeyFile, to.File = current.Path(), nextPath(current.Path())
+	out.KeyFile = to.Path()
+	if inPlace {
+		out.KeyFile = current.Path()
+		to.File = nextPath(current.Path())
 	}
 	err = with(ctx, forUpkeep(s.Database()), func(db *store.DB) error {
 		err := db.Alone(ctx, func(tx *store.Tx) error {
 			if !inPlace {
+				// If the new key opens the database, an earlier run has done the work.
 				if done, err := Unlock(ctx, tx, to); err == nil {
 					out.Encrypted = done.Encrypted
 					return nil
@@ -72,7 +75,8 @@ func Rotate(ctx context.Context, s config.Storage, to keys.Source) (out Rekeyed,
 			if err != nil {
 				return err
 			}
-			if out.Changed, out.Encrypted = true, from.Encrypted; inPlace {
+			out.Changed, out.Encrypted = true, from.Encrypted
+			if inPlace {
 				out.RetiredKeyFile = retiredPath(current.Path(), from.Root)
 			}
 			return rekey(ctx, tx, from, Binding{root, from.Encrypted})
@@ -131,7 +135,8 @@ func rekey(ctx context.Context, tx *store.Tx, from, to Binding) error {
 func reseal(ctx context.Context, tx *store.Tx, c store.Column, from, to *keys.Vault) error {
 	column := keys.Column(c.Table + "." + c.Name)
 	// Without encryption, sealing leaves content as it is.
-	if !column.Sealed() || len(to.Seal(column, "", []byte{})) == 0 {
+	staysClear := func() bool { return len(to.Seal(column, "", []byte{})) == 0 }
+	if !column.Sealed() || staysClear() {
 		return nil
 	}
 	next := `SELECT id, ` + c.Name + ` FROM ` + c.Table + ` WHERE id > ? AND ` + c.Name + ` IS NOT NULL ORDER BY id LIMIT 1`
