@@ -15,6 +15,8 @@ import (
 	"sync"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
+
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 )
 
 // BridgeOptions says which server a [Bridge] reaches, and how.
@@ -208,7 +210,7 @@ func (b *bridge) answer(ctx context.Context, m *bridgeMessage) *bridgeReply {
 		reply, err = resp.replyTo(m)
 	}
 	if err != nil {
-		b.log.WarnContext(ctx, "request failed", "method", m.Method, "error", err)
+		b.log.WarnContext(ctx, "request failed", "method", logged.Name(m.Method), "error", err)
 		return m.failure(err)
 	}
 	return reply

@@ -11,6 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/tools"
@@ -124,7 +125,7 @@ func (s *server) decide(w http.ResponseWriter, r *http.Request) {
 	if consent == nil {
 		step = "oauth-deny"
 	}
-	s.Tools.Record(r.Context(), caller(p.user, r), step, p.clientID, nil)
+	s.Tools.RecordText(r.Context(), caller(p.user, r), step, logged.Name(p.clientID), nil)
 }
 
 var errNotOffered = errors.New("something that was ticked is no longer yours to give; check the list, and answer again")

@@ -10,6 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/jose"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
 
@@ -126,7 +127,7 @@ func (s *server) fetchKeys(ctx context.Context, m *metadata) time.Duration {
 		err = errors.New("it holds no public signing key, or is too large")
 	}
 	if err != nil {
-		s.Log.WarnContext(ctx, "could not fetch a client's keys", "client_id", m.ID, "error", err)
+		s.Log.WarnContext(ctx, "could not fetch a client's keys", "client", logged.Origin(m.ID), "error", err)
 		return minFresh
 	}
 	m.KeySet = set

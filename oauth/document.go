@@ -12,6 +12,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 )
 
 // A document is kept as long as its headers say, within these bounds.
@@ -78,7 +79,7 @@ func (s *server) fetchDocument(r *http.Request, id string, kept *client) (*clien
 		kept.metadata, kept.freshUntil = m, s.Now().Add(freshFor(header))
 		return kept, s.save(ctx, kept)
 	}
-	s.Log.WarnContext(ctx, "could not use a client's metadata document", "client_id", id, "error", err, "using_kept_copy", known)
+	s.Log.WarnContext(ctx, "could not use a client's metadata document", "client", logged.Origin(id), "error", err, "using_kept_copy", known)
 	if !known {
 		return nil, badClient("client_document", "the client's metadata document is not usable: %s", why)
 	}

@@ -10,10 +10,10 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/access/replay"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -25,13 +25,13 @@ type call struct {
 	op *Operation
 	// scope is what the call may touch, narrowed by the input's library and workspace and by the grant.
 	scope iam.Scope
-	// target and workspace are what the audit trail records. An input or
-	// output with an AuditTarget method sets the first.
+	// The audit trail gets the ids in target, the workspace that the call entered,
+	// the ids of what was asked for by name, and the detail that a handler adds.
 	target, workspace string
+	asked, named      iam.Named
+	detail            logged.Text
 	warnings          []string
 }
-
-type targeted interface{ AuditTarget() string }
 
 // Result is the output of a call.
 type Result struct {
@@ -75,19 +75,18 @@ func (r *Registry) Call(ctx context.Context, caller Caller, name string, input [
 	}
 	start, c := time.Now(), &call{Caller: caller, r: r, op: op}
 	value, err := c.run(ctx, input)
-	if t, ok := value.(targeted); ok && err == nil {
-		c.target = t.AuditTarget()
-	}
-	event := c.event(name)
-	if event.Target = c.target; c.workspace != "" {
-		event.Workspace = c.workspace
-	}
-	r.s.Metrics.Called(name, string(r.record(ctx, event, err)), event.Tier, time.Since(start))
+	note := c.note(ctx, input, value, err)
+	r.s.Metrics.Called(name, string(r.record(ctx, note, err)), note.Tier.String(), time.Since(start))
 	if err != nil {
 		return Result{}, fault.From(err)
 	}
 	if len(c.warnings) > 0 {
-		r.s.Log.WarnContext(ctx, "attribution warning", "operation", name, "user_id", event.UserID, "tier", event.Tier, "warnings", c.warnings)
+		// The policy words these from tiers and write paths alone.
+		var warnings []logged.Text
+		for _, warning := range c.warnings {
+			warnings = append(warnings, logged.Name(warning))
+		}
+		r.s.Log.WarnContext(ctx, "attribution warning", "operation", note.Operation, "user_id", note.UserID, "tier", note.Tier, "warnings", warnings)
 	}
 	return Result{value, r.s.Log, c.warnings}, nil
 }
@@ -126,9 +125,7 @@ func (c *call) run(ctx context.Context, input []byte) (value any, err error) {
 
 // authorize gives the call its scope, from what its decoded input names.
 func (c *call) authorize(ctx context.Context, in any) (err error) {
-	if t, ok := in.(targeted); ok {
-		c.target = t.AuditTarget()
-	}
+	c.aim(ctx, in)
 	if paged, ok := in.(interface{ Paging() *page.Request }); ok {
 		if err := paged.Paging().Check(c.r.s.Limits.PageRows); err != nil {
 			return err
@@ -152,50 +149,13 @@ func (c *call) authorize(ctx context.Context, in any) (err error) {
 	if c.scope, err = c.r.s.IAM.Authorize(ctx, c.User, c.op.need, target, grants...); err != nil {
 		return err
 	}
-	c.workspace = target.Workspace
+	if c.workspace = target.Workspace; c.workspace != "" && len(c.scope.Libraries()) == 0 {
+		// An admin may name one that does not exist.
+		c.workspace = c.r.s.IAM.Look(ctx, c.User, iam.Named{Workspace: target.Workspace}).Workspace
+	}
 	// A stamped write spends its signature in its own transaction.
 	if agent := c.Agent.Agent(); agent != nil && !c.op.ReadOnly && len(c.op.paths) == 0 {
 		return c.r.s.DB.Write(ctx, func(tx *store.Tx) error { return replay.Spend(ctx, tx, agent) })
 	}
 	return nil
-}
-
-// Record audits something that is not a call of an operation, such as a sign-in
-// or a refused credential. The caller's User may be nil.
-func (r *Registry) Record(ctx context.Context, caller Caller, what, target string, err error) {
-	event := caller.event(what)
-	event.Target = target
-	r.record(ctx, event, err)
-}
-
-// RecordSignIn audits an attempt to sign in by a method such as "password". The
-// user is empty if it failed, as the name that was typed may be a password.
-func (r *Registry) RecordSignIn(ctx context.Context, caller Caller, method string, user iam.User, err error) {
-	r.RecordAbout(ctx, caller, "sign-in", method, user, err)
-}
-
-// RecordAbout is Record for a step that concerns a user who is not its caller, such as the refresh of their token.
-func (r *Registry) RecordAbout(ctx context.Context, caller Caller, what, target string, user iam.User, err error) {
-	event := caller.event(what)
-	event.Target, event.UserID, event.Username, event.Workspace = target, user.ID, user.Username, user.Workspace
-	r.record(ctx, event, err)
-}
-
-func (r *Registry) record(ctx context.Context, event audit.Event, err error) audit.Outcome {
-	event.Outcome = audit.OK
-	if err != nil {
-		failure := fault.From(err)
-		event.Outcome, event.Reason = audit.Refused, failure.Why()
-		switch {
-		case failure.Code == fault.Internal:
-			event.Outcome = audit.Failed
-			if ctx.Err() == nil {
-				r.s.Log.ErrorContext(ctx, "request failed", "operation", event.Operation, "error", err)
-			}
-		case failure.Status() == http.StatusUnauthorized:
-			r.s.Metrics.AuthFailed(event.Reason)
-		}
-	}
-	r.s.Audit.Record(event)
-	return event.Outcome
 }

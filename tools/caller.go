@@ -2,7 +2,6 @@ package tools
 
 import (
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
@@ -39,19 +38,4 @@ func (c Caller) Needs(name string, need iam.Need, writes bool) error {
 		return err
 	}
 	return c.Grant.Permits(name, need.Tool != "", writes)
-}
-
-// event is what the audit trail records of the caller. User may be nil.
-func (c Caller) event(operation string) audit.Event {
-	e := audit.Event{Operation: operation, Transport: c.Transport, Address: c.Address}
-	if c.User == nil {
-		return e
-	}
-	a, credential := c.Agent.Attribution(), c.User.Credential
-	e.UserID, e.Username, e.Workspace, e.Credential = c.User.UserID, c.User.Username, c.User.Workspace, string(credential.Kind)
-	e.Tier, e.Agent, e.ClientName, e.ConnectionID = string(a.Tier), a.AgentThumbprint, a.ClientName, a.ConnectionID
-	if credential.Kind != iam.KindBrowser {
-		e.CredentialID = credential.ID
-	}
-	return e
 }

@@ -111,6 +111,11 @@ func (r *Registry) declareAudit() {
 		Name: "list-my-audit-events", need: manage(iam.AnyUser), ReadOnly: true, Description: "List the caller's own part of the audit trail, newest first.",
 	}, func(ctx context.Context, c *call, in audit.Filter) (audit.Page, error) {
 		in.UserID = c.User.UserID
-		return r.s.Audit.List(ctx, in)
+		own, err := r.s.Audit.List(ctx, in)
+		for i := range own.Events {
+			// It would tell them which workspaces exist.
+			own.Events[i].RequestedWorkspace = ""
+		}
+		return own, err
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 )
 
 type teamRef struct {
@@ -23,6 +24,13 @@ type createdTeam struct {
 }
 
 func (t createdTeam) AuditTarget() string { return t.ID }
+
+func (t createdTeam) AuditDetail() logged.Text {
+	if t.created {
+		return logged.Word("created")
+	}
+	return logged.Word("idempotent_hit")
+}
 
 type teamList struct {
 	Teams []iam.Team `json:"teams"`
@@ -84,9 +92,10 @@ func (r *Registry) declareTeams() {
 		Description: "Replace a team's JWT. If there is no such team, it is made.",
 	}, func(ctx context.Context, c *call, in teamRef) (iam.Team, error) {
 		team, created, err := s.RotateTeam(ctx, c.User, in.ID)
-		if created && err == nil {
+		c.detail = logged.Pair("new_jti", logged.ID(team.ActiveJTI))
+		if created {
 			// A sign that the caller's records and ours have drifted apart.
-			c.target += " upserted_missing"
+			c.detail = logged.Join(logged.Word("upserted_missing"), c.detail)
 		}
 		return team, err
 	})

@@ -59,9 +59,16 @@ func (r *Registry) declareTokens() {
 	})
 
 	declare(r, Operation{
-		Name: "revoke-api-key", need: own, Destructive: true, Idempotent: true, Description: "End a user token.",
+		Name: "revoke-api-key", need: own, Destructive: true, Idempotent: true, Description: "End a user token, given its id or the token itself.",
 	}, func(ctx context.Context, c *call, in tokenRef) (none, error) {
-		return none{}, s.RevokeToken(ctx, c.User, in.KeyID, in.Workspace)
+		id, err := s.TokenID(ctx, in.KeyID)
+		if err == nil {
+			err = s.RevokeToken(ctx, c.User, id, in.Workspace)
+		}
+		if err == nil {
+			c.target = id
+		}
+		return none{}, err
 	})
 
 	r.declareSigningKeys()

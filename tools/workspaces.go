@@ -11,7 +11,7 @@ type workspaceRecord struct {
 	Record iam.WorkspaceFields `json:"workspace_record"`
 }
 
-func (w workspaceRecord) AuditTarget() string { return w.Record.ID }
+func (w workspaceRecord) Named() iam.Named { return iam.Named{Workspace: w.Record.ID} }
 
 type oneWorkspace struct {
 	Workspace iam.Workspace `json:"workspace"`
@@ -73,7 +73,7 @@ type ownedRef struct {
 	WorkspaceID string `json:"workspace_id"`
 }
 
-func (w ownedRef) AuditTarget() string { return w.WorkspaceID }
+func (w ownedRef) Named() iam.Named { return iam.Named{Workspace: w.WorkspaceID} }
 
 type ownedFields struct {
 	ownedRef

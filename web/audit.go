@@ -47,12 +47,18 @@ func auditPage(v *visit) {
 var auditColumns = []string{
 	"at", "count", "user_id", "username", "workspace", "credential", "credential_id", "address", "transport",
 	"operation", "target", "outcome", "reason", "tier", "agent_thumbprint", "client_name", "connection_id",
+	"endpoint", "method", "status", "requested_workspace",
 }
 
 func auditCells(e audit.Entry) []string {
+	status := ""
+	if e.Status != 0 {
+		status = strconv.Itoa(e.Status)
+	}
 	cells := []string{
 		e.At.UTC().Format(time.RFC3339), strconv.Itoa(e.Count), e.UserID, e.Username, e.Workspace, e.Credential, e.CredentialID, e.Address, e.Transport,
 		e.Operation, e.Target, string(e.Outcome), e.Reason, e.Tier, e.Agent, e.ClientName, e.ConnectionID,
+		e.Endpoint, e.Method, status, e.RequestedWorkspace,
 	}
 	for i, cell := range cells {
 		cells[i] = formulaStart.ReplaceAllString(cell, "$1'$2")

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
@@ -16,7 +17,7 @@ func (h *Handler) explain(w http.ResponseWriter, r *http.Request, err error) (in
 	}
 	failure := fault.From(err)
 	if failure.Code == fault.Internal && r.Context().Err() == nil {
-		h.Log.ErrorContext(r.Context(), "a page failed", "route", r.Pattern, "error", err)
+		h.Log.ErrorContext(r.Context(), "a page failed", "route", logged.Name(r.Pattern), "error", err)
 	}
 	if failure.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(failure.RetryAfter.Seconds()))))

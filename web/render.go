@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
@@ -99,7 +100,7 @@ func (h *Handler) render(w http.ResponseWriter, r *http.Request, status int, v v
 		err = t.ExecuteTemplate(&page, layout, f)
 	}
 	if err != nil {
-		h.Log.ErrorContext(r.Context(), "cannot render a page", "route", r.Pattern, "error", err)
+		h.Log.ErrorContext(r.Context(), "cannot render a page", "route", logged.Name(r.Pattern), "error", err)
 		http.Error(w, "This page could not be shown. The server's log says why.", http.StatusInternalServerError)
 		return
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/escape"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/client/terminal"
@@ -23,8 +24,9 @@ func main() { os.Exit(run()) }
 
 // cli is what every command shares.
 type cli struct {
-	env            config.Env
-	stdin          *os.File
+	env   config.Env
+	stdin *os.File
+	// stdout and stderr escape what could steer a terminal, whichever command writes it.
 	stdout, stderr io.Writer
 	json           bool
 	// folderSettings serves every command that works on a data folder, as only one of them runs.
@@ -64,7 +66,7 @@ func run() int {
 	defer stop()
 	// A second signal ends the program at once.
 	context.AfterFunc(ctx, stop)
-	c := &cli{env: config.ParseEnv(os.Environ()), stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	c := &cli{env: config.ParseEnv(os.Environ()), stdin: os.Stdin, stdout: escape.Writer(os.Stdout), stderr: escape.Writer(os.Stderr)}
 	if err := c.root().ExecuteContext(ctx); err != nil {
 		c.report(err)
 		return 1
@@ -77,6 +79,8 @@ func (c *cli) root() *cobra.Command {
 		Use: "colophon", Short: "A shared memory for AI agents that knows who wrote what",
 		SilenceUsage: true, SilenceErrors: true,
 	}
+	root.SetOut(c.stdout)
+	root.SetErr(c.stderr)
 	root.PersistentFlags().BoolVar(&c.json, "json", false, "print the result as JSON")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fault.Invalid("%s", err).WithHint("See %s --help.", cmd.CommandPath())

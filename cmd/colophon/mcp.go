@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/client/login"
 	"github.com/colophon-mcp/colophon/mcp"
 )
@@ -18,7 +19,7 @@ func mcpCommand(c *cli) *cobra.Command {
 		"Without a login, it opens the browser to get one.\n" + tokenHelp
 	return c.accessVerb(cmd, c.accessFlags(cmd, true), func(ctx context.Context, a login.Access) error {
 		options := mcp.BridgeOptions{
-			URL: a.Server + "/mcp", Transport: a.Transport(), Logger: slog.New(slog.NewTextHandler(c.stderr, nil)),
+			URL: a.Server + "/mcp", Transport: a.Transport(), Logger: logged.NewLogger(c.stderr, logged.Plain, slog.LevelInfo),
 			SignIn: a.BridgeSignIn(func(p login.Prompt) { c.askToApprove(p, !p.Resumed) }),
 		}
 		if c.input().Interactive() {

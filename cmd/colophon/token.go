@@ -89,7 +89,7 @@ func tokenList(c *cli) *cobra.Command {
 }
 
 func tokenRevoke(c *cli) *cobra.Command {
-	return c.adminVerb(newVerb("revoke ID", "End a token, by the id that token list shows"), func(r adminRun) error {
+	return c.adminVerb(newVerb("revoke ID", "End a token, by the id that token list shows, or by the token itself"), func(r adminRun) error {
 		return showCall(r, "revoke-api-key", keyID{r.args[0]}, func(struct{}) { c.say("Revoked. The token is refused from its next request.") })
 	})
 }

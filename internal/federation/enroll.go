@@ -11,6 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
@@ -34,6 +35,9 @@ type Invitation struct {
 
 // AuditTarget is what the audit trail records of the result.
 func (i Invitation) AuditTarget() string { return i.Grant.AuditTarget() }
+
+// AuditDetail is the grant's.
+func (i Invitation) AuditDetail() logged.Text { return i.Grant.AuditDetail() }
 
 // issuer returns the authority, and the URL that the listener last had.
 func (g *Grants) issuer(ctx context.Context) (*authority, string, error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
 )
@@ -63,12 +64,12 @@ type Grant struct {
 }
 
 // AuditTarget is what the audit trail records of a result.
-func (g Grant) AuditTarget() string {
-	target := g.ID + " " + g.Subject
-	if shared := g.Scope.Guarded(); len(shared) > 0 {
-		target += " shares=" + strings.Join(shared, ",")
-	}
-	return target + " peer=" + g.Peer
+func (g Grant) AuditTarget() string { return g.ID + " " + g.Subject }
+
+// AuditDetail adds the guarded resources that the grant shares, and with whom.
+func (g Grant) AuditDetail() logged.Text {
+	guarded := logged.Name(strings.Join(g.Scope.Guarded(), ","))
+	return logged.Join(logged.Pair("shares", guarded), logged.Pair("peer", logged.Name(g.Peer)))
 }
 
 // At most one certificate of a grant has been used and has no end.

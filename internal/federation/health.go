@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
@@ -94,9 +95,9 @@ func (p *Peers) logChange(peer Peer, status Status, reason string) {
 	switch status {
 	case peer.Status:
 	case Active:
-		p.Log.Info("federation is back", "peer", peer.Host, "peer_id", peer.ID)
+		p.Log.Info("federation is back", "peer", logged.Name(peer.Host), "peer_id", peer.ID)
 	default:
-		p.Log.Warn("federation offline", "peer", peer.Host, "peer_id", peer.ID, "status", status, "reason", reason)
+		p.Log.Warn("federation offline", "peer", logged.Name(peer.Host), "peer_id", peer.ID, "status", logged.Code(string(status)), "reason", logged.Code(reason))
 	}
 }
 

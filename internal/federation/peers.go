@@ -15,6 +15,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -60,7 +61,10 @@ type Peer struct {
 }
 
 // AuditTarget is what the audit trail records of a result.
-func (p Peer) AuditTarget() string { return p.ID + " " + p.UserID + " " + p.Host }
+func (p Peer) AuditTarget() string { return p.ID + " " + p.UserID }
+
+// AuditDetail adds the peer's host.
+func (p Peer) AuditDetail() logged.Text { return logged.Name(p.Host) }
 
 // source is the _source of the peer's rows.
 func (p Peer) source() string { return federatedPrefix + p.Host }
@@ -151,6 +155,9 @@ type Added struct {
 
 // AuditTarget is what the audit trail records of the result.
 func (a Added) AuditTarget() string { return a.Peer.AuditTarget() }
+
+// AuditDetail is the peer's.
+func (a Added) AuditDetail() logged.Text { return a.Peer.AuditDetail() }
 
 var enrollPath = regexp.MustCompile(`^` + BasePath + `(` + OpEnroll + `/([0-9a-f-]{36})/([0-9a-f]{64})/[\w-]{20,100})$`)
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 )
 
 const (
@@ -80,7 +81,7 @@ func (p *Peers) RenewDue(ctx context.Context) error {
 	return p.tend(ctx, "renew_at", renewRetry, func(peer Peer) error {
 		err := p.renew(ctx, peer)
 		if t, ok := errors.AsType[*trouble](err); ok {
-			p.Log.Warn("could not renew a federation certificate; will keep trying", "peer", peer.Host, "reason", t.reason, "expires", peer.CertExpires)
+			p.Log.Warn("could not renew a federation certificate; will keep trying", "peer", logged.Name(peer.Host), "reason", logged.Code(t.reason), "expires", peer.CertExpires)
 			return nil
 		}
 		return err

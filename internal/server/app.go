@@ -10,12 +10,12 @@ import (
 	"os"
 	"time"
 
-	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/access/upstream"
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/metrics"
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -51,11 +51,7 @@ type App struct {
 
 // NewLogger returns the logger that the settings ask for.
 func NewLogger(c config.Log, w io.Writer) *slog.Logger {
-	options := &slog.HandlerOptions{Level: c.Level()}
-	if c.Format == "text" {
-		return slog.New(slog.NewTextHandler(w, options))
-	}
-	return slog.New(slog.NewJSONHandler(w, options))
+	return logged.NewLogger(w, logged.Format(c.Format), c.Level())
 }
 
 // Open opens the database, checks the root key against it, and builds the services.
@@ -75,7 +71,7 @@ func Open(ctx context.Context, c config.Config, o Options) (*App, error) {
 	for _, open := range []func(context.Context) error{
 		func(ctx context.Context) error { return a.openKeys(ctx, o.Create) },
 		func(ctx context.Context) error { return a.settlePublicURL(ctx, o.Create) },
-		a.openCore, a.openAgents, a.openMemory, a.openOAuth, a.openWeb, a.openFederation,
+		a.openCore, a.openAudit, a.openAgents, a.openMemory, a.openOAuth, a.openWeb, a.openFederation,
 	} {
 		if err := open(ctx); err != nil {
 			return nil, errors.Join(err, db.Close())
@@ -127,17 +123,14 @@ func (a *App) openCore(ctx context.Context) (err error) {
 	if a.outbound, err = outbound.New(outbound.Options{AllowHosts: c.Network.OutboundHosts, CAFile: c.Network.OutboundCAFile}); err != nil {
 		return config.Errorf("outbound-ca-file", "%w", err)
 	}
-	a.Audit = audit.New(a.DB, a.Vault, a.Log, a.Now)
 	a.Workspace = wsconfig.New(a.DB, a.Vault, a.Now, wsconfig.ServerPolicy(c.Attribution.Policy))
 	a.IAM = iam.New(iam.Options{
 		DB: a.DB, Root: a.Root, Vault: a.Vault, Now: a.Now, Resource: a.PublicURL() + "/mcp",
 		BearerToken: c.Access.BearerToken.Reveal(), BootstrapByAPI: c.Access.BootstrapMode == config.BootstrapByAPI,
 	})
-	a.every(audit.Interval, "write the audit trail", a.Audit.Flush)
 	a.every(30*time.Second, "save when credentials were used", a.IAM.SaveLastUse)
 	a.every(time.Minute, "delete expired rows", func(ctx context.Context) error { return a.DB.Purge(ctx, a.Now()) })
-	a.every(10*time.Minute, "trim the audit trail", func(ctx context.Context) error { return a.Audit.Trim(ctx, c.Access.AuditRetention) })
-	a.closers = append(a.closers, a.Audit.Flush, a.IAM.SaveLastUse)
+	a.closers = append(a.closers, a.IAM.SaveLastUse)
 	return a.IAM.Prepare(ctx)
 }
 

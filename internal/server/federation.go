@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/outbound"
 	"github.com/colophon-mcp/colophon/internal/base/tracing"
 	"github.com/colophon-mcp/colophon/internal/federation"
@@ -52,7 +53,7 @@ func (a *App) mountFederation(*routes) error {
 	}
 	handler := endpoint.Handler(a.FederationGrants, a.Tools, c.Concurrency)
 	a.workers = append(a.workers, func(ctx context.Context) {
-		a.Log.Info("serving federation", "listen", c.Listen, "url", public)
+		a.Log.Info("serving federation", "listen", logged.Name(c.Listen), "url", logged.Origin(public))
 		if err := a.serveHTTP(ctx, tls.NewListener(listener, secure), handler); err != nil {
 			a.Log.Error("the federation listener has stopped", "error", err)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
 
@@ -32,7 +33,7 @@ func (f Folder) With(ctx context.Context, fn func(*App) error) error {
 	if err != nil {
 		return err
 	}
-	log := slog.New(slog.NewTextHandler(f.ErrorLog, &slog.HandlerOptions{Level: slog.LevelError}))
+	log := logged.NewLogger(f.ErrorLog, logged.Plain, slog.LevelError)
 	app, err := Open(ctx, c, Options{Log: log})
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package server
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"net/netip"
 	"runtime/debug"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
@@ -23,7 +25,7 @@ func (a *App) front(g *gate.Gate, next http.Handler) http.Handler {
 				panic(p)
 			}
 			if p != nil {
-				a.Log.Error("panic in a handler", "route", r.Pattern, "panic", p, "stack", string(debug.Stack()))
+				a.Log.Error("panic in a handler", "route", logged.Name(r.Pattern), "error", fmt.Errorf("%v\n%s", p, debug.Stack()))
 				g.Refuse(w, r, errors.New("panic"))
 			}
 		}()

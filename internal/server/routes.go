@@ -29,7 +29,7 @@ func (a *App) handler() (http.Handler, error) {
 	}
 	r := &routes{
 		ServeMux: http.NewServeMux(),
-		gate:     gate.New(gate.Options{Config: a.Config, IAM: a.IAM, Tools: a.Tools, Verifier: verifier, Agents: agents, Now: a.Now}),
+		gate:     gate.New(gate.Options{Config: a.Config, IAM: a.IAM, Tools: a.Tools, Verifier: verifier, Agents: agents, Log: a.Log, Now: a.Now}),
 	}
 	r.jar, err = browser.NewJar(browser.Config{
 		PublicURL: a.PublicURL(), HashKey: a.Root.Derive(keys.CookieSigning), BlockKey: a.Root.Derive(keys.CookieEncryption), Now: a.Now,

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
@@ -60,7 +61,8 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, ready func()) er
 		case <-ctx.Done():
 		}
 	})
-	a.Log.Info("serving", "listen", a.Config.Network.Listen, "url", a.PublicURL(), "encrypted", a.Vault.Encrypted(), "postgres", a.DB.Postgres())
+	a.Log.Info("serving", "listen", logged.Name(a.Config.Network.Listen), "url", logged.Origin(a.PublicURL()),
+		"encrypted", a.Vault.Encrypted(), "postgres", a.DB.Postgres())
 	ready()
 	err = a.serveHTTP(ctx, listener, handler)
 	if errors.Is(context.Cause(ctx), store.ErrReplaced) {
@@ -76,7 +78,8 @@ func (a *App) serveHTTP(ctx context.Context, listener net.Listener, handler http
 	// The time to write counts from the headers, so it must cover reading the body and then answering.
 	writeTimeout := 2 * limits.RequestTimeout
 	server := &http.Server{
-		Handler: boundBodies(limits.RequestMemory, handler), ConnState: open.changed, HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams},
+		Handler:   boundBodies(limits.RequestMemory, a.Audit.Watch(handler)),
+		ConnState: open.changed, HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams},
 		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(a.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: limits.HeaderTimeout, ReadTimeout: limits.RequestTimeout,
 		WriteTimeout: writeTimeout, IdleTimeout: limits.IdleTimeout,

@@ -1,8 +1,8 @@
 // Package audit records who did what, as log lines and in a table.
 //
-// An event holds no secret and no content. Events that are alike in everything
-// and close in time are kept as one with a count, so a flood costs little. Start
-// with [Trail.Record].
+// An event holds no secret and no content: it comes in as a [Note], which is made
+// of checked text. Events that are alike in everything and close in time are kept
+// as one with a count, so a flood costs little. Start with [Trail.Record].
 package audit
 
 import (
@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
@@ -26,7 +27,6 @@ const (
 	// maxPending bounds memory. Strangers get a small part of it, so that they cannot crowd users out.
 	maxPending          = 20_000
 	maxPendingStrangers = 200
-	maxTargetBytes      = 200
 )
 
 // Outcome is how a request ended.
@@ -42,23 +42,27 @@ const (
 // Enum lists the outcomes' names.
 func (Outcome) Enum() []string { return []string{string(OK), string(Refused), string(Failed)} }
 
-// Event is something that happened.
+// Event is something that happened, as it is read from the trail.
 type Event struct {
-	UserID       string  `json:"user_id,omitzero"`
-	Username     string  `json:"username,omitzero"`
-	Workspace    string  `json:"workspace,omitzero"`
-	Credential   string  `json:"credential,omitzero"`
-	CredentialID string  `json:"credential_id,omitzero"`
-	Address      string  `json:"address,omitzero"`
-	Transport    string  `json:"transport,omitzero"`
-	Operation    string  `json:"operation"`
-	Target       string  `json:"target,omitzero" jsonschema:"The ids that a management operation was about."`
-	Outcome      Outcome `json:"outcome"`
-	Reason       string  `json:"reason,omitzero" jsonschema:"The true cause of a refusal."`
-	Tier         string  `json:"tier,omitzero"`
-	Agent        string  `json:"agent_thumbprint,omitzero"`
-	ClientName   string  `json:"client_name,omitzero"`
-	ConnectionID string  `json:"connection_id,omitzero"`
+	UserID             string  `json:"user_id,omitzero"`
+	Username           string  `json:"username,omitzero"`
+	Workspace          string  `json:"workspace,omitzero"`
+	RequestedWorkspace string  `json:"requested_workspace,omitzero" jsonschema:"With workspace_mismatch, the workspace that was asked for. Only admins see it."`
+	Credential         string  `json:"credential,omitzero"`
+	CredentialID       string  `json:"credential_id,omitzero"`
+	Address            string  `json:"address,omitzero"`
+	Transport          string  `json:"transport,omitzero"`
+	Endpoint           string  `json:"endpoint,omitzero" jsonschema:"The HTTP route, with its wildcards unfilled."`
+	Method             string  `json:"method,omitzero"`
+	Status             int     `json:"status,omitzero" jsonschema:"The HTTP status of the reply. A tool's refusal over MCP has 200, and a socket's frame 101."`
+	Operation          string  `json:"operation"`
+	Target             string  `json:"target,omitzero" jsonschema:"The ids that a management operation was about."`
+	Outcome            Outcome `json:"outcome"`
+	Reason             string  `json:"reason,omitzero" jsonschema:"The true cause of a refusal."`
+	Tier               string  `json:"tier,omitzero"`
+	Agent              string  `json:"agent_thumbprint,omitzero"`
+	ClientName         string  `json:"client_name,omitzero"`
+	ConnectionID       string  `json:"connection_id,omitzero"`
 }
 
 // Entry is an event as it is stored.
@@ -69,47 +73,76 @@ type Entry struct {
 	Count int `json:"count" jsonschema:"How many such events there were within half a second."`
 }
 
+// tally is the events of one kind that wait to be written.
+type tally struct {
+	Note
+	id    string
+	at    time.Time
+	count int
+}
+
 // Trail is the audit trail.
 type Trail struct {
 	db    *store.DB
 	vault *keys.Vault
 	log   *slog.Logger
 	now   func() time.Time
+	// secrets withholds the one secret whose form is the operator's choice.
+	secrets *strings.Replacer
 
 	mu        sync.Mutex
-	pending   []*Entry
-	index     map[Event]*Entry
+	pending   []*tally
+	index     map[Note]*tally
 	strangers int
 
 	flushMu sync.Mutex
-	unsaved []*Entry // logged, but the database refused them
+	unsaved []*tally // logged, but the database refused them
 }
 
-// New returns a Trail. Call Flush every Interval, and before exit.
-func New(db *store.DB, vault *keys.Vault, log *slog.Logger, now func() time.Time) *Trail {
-	return &Trail{db: db, vault: vault, log: log, now: now, index: map[Event]*Entry{}}
+// New returns a Trail that never records serverToken, which may look like an id or a name. Call Flush every Interval, and before exit.
+func New(db *store.DB, vault *keys.Vault, log *slog.Logger, now func() time.Time, serverToken string) *Trail {
+	t := &Trail{db: db, vault: vault, log: log, now: now, index: map[Note]*tally{}, secrets: strings.NewReplacer()}
+	if serverToken != "" {
+		t.secrets = strings.NewReplacer(serverToken, logged.Withheld)
+	}
+	return t
 }
 
 // Record notes an event. It does not wait for the disk.
-func (t *Trail) Record(e Event) {
-	e.Target = strings.ToValidUTF8(e.Target[:min(len(e.Target), maxTargetBytes)], "")
+func (t *Trail) Record(ctx context.Context, n Note) {
+	if x, ok := ctx.Value(exchangeKey{}).(*exchange); ok {
+		x.record(n)
+		return
+	}
+	t.add(n)
+}
+
+func (t *Trail) add(n Note) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	entry := t.index[e]
-	if entry == nil && (len(t.pending) >= maxPending || e.UserID == "" && t.strangers >= maxPendingStrangers) {
-		// Keep the count, without the details that vary without bound.
-		e = Event{UserID: e.UserID, Workspace: e.Workspace, Operation: e.Operation, Outcome: e.Outcome, Reason: e.Reason}
-		entry = t.index[e]
+	stranger := n.UserID.String() == ""
+	waiting := t.index[n]
+	if waiting == nil && (len(t.pending) >= maxPending || stranger && t.strangers >= maxPendingStrangers) {
+		n = n.brief()
+		waiting = t.index[n]
 	}
-	if entry == nil {
+	if waiting == nil {
 		now := t.now().UTC().Truncate(time.Microsecond)
-		entry = &Entry{ID: keys.NewID("evt", now), At: now, Event: e}
-		t.index[e], t.pending = entry, append(t.pending, entry)
-		if e.UserID == "" {
+		waiting = &tally{Note: n, id: keys.NewID("evt", now), at: now}
+		t.index[n], t.pending = waiting, append(t.pending, waiting)
+		if stranger {
 			t.strangers++
 		}
 	}
-	entry.Count++
+	waiting.count++
+}
+
+func (t *Trail) withholdSecrets(n *Note) {
+	for _, text := range []*logged.Text{&n.Target, &n.Username, &n.Workspace, &n.RequestedWorkspace, &n.ClientName, &n.ConnectionID} {
+		if clean := t.secrets.Replace(text.String()); clean != text.String() {
+			*text = logged.Name(clean)
+		}
+	}
 }
 
 // Flush logs and stores the events recorded so far. Those that cannot be stored are tried again next time.
@@ -123,7 +156,8 @@ func (t *Trail) Flush(ctx context.Context) error {
 	t.mu.Unlock()
 
 	for _, e := range fresh {
-		t.log.LogAttrs(ctx, slog.LevelInfo, "audit", e.attrs()...)
+		t.withholdSecrets(&e.Note)
+		t.log.InfoContext(ctx, "audit", append([]any{"at", e.at, "count", e.count}, e.logFields()...)...)
 	}
 	t.unsaved = append(t.unsaved, fresh...)
 	if t.unsaved = t.unsaved[max(0, len(t.unsaved)-maxPending):]; len(t.unsaved) == 0 {
@@ -131,7 +165,7 @@ func (t *Trail) Flush(ctx context.Context) error {
 	}
 	err := t.db.Write(ctx, func(tx *store.Tx) error {
 		for _, e := range t.unsaved {
-			if err := t.insert(ctx, tx, e); err != nil {
+			if err := t.insert(ctx, tx, Entry{e.id, e.at, e.event(), e.count}); err != nil {
 				return err
 			}
 		}
@@ -143,7 +177,7 @@ func (t *Trail) Flush(ctx context.Context) error {
 	return err
 }
 
-func (t *Trail) insert(ctx context.Context, tx *store.Tx, e *Entry) error {
+func (t *Trail) insert(ctx context.Context, tx *store.Tx, e Entry) error {
 	detail, err := json.Marshal(e, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return err
@@ -151,19 +185,4 @@ func (t *Trail) insert(ctx context.Context, tx *store.Tx, e *Entry) error {
 	return tx.Do(ctx, `INSERT INTO audit_events (id, at, user_id, workspace, operation, outcome, detail_log)
 		VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 		e.ID, e.At, e.UserID, e.Workspace, e.Operation, string(e.Outcome), t.vault.Seal(detailColumn, e.ID, detail))
-}
-
-func (e *Entry) attrs() []slog.Attr {
-	attrs := []slog.Attr{slog.Time("at", e.At), slog.Int("count", e.Count)}
-	for _, field := range [...][2]string{
-		{"operation", e.Operation}, {"outcome", string(e.Outcome)}, {"reason", e.Reason}, {"target", e.Target},
-		{"user_id", e.UserID}, {"workspace", e.Workspace}, {"credential", e.Credential}, {"credential_id", e.CredentialID},
-		{"transport", e.Transport}, {"address", e.Address},
-		{"tier", e.Tier}, {"agent_thumbprint", e.Agent}, {"client_name", e.ClientName}, {"connection_id", e.ConnectionID},
-	} {
-		if field[1] != "" {
-			attrs = append(attrs, slog.String(field[0], field[1]))
-		}
-	}
-	return attrs
 }

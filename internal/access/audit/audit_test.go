@@ -10,6 +10,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/audit"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/store/storetest"
@@ -21,7 +22,8 @@ func TestTrail(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, db *store.DB) {
 		var clock testenv.Clock
 		var log bytes.Buffer
-		trail := audit.New(db, keys.NewVault(keys.Generate(), true), slog.New(slog.NewJSONHandler(&log, nil)), clock.Now)
+		trail := audit.New(db, keys.NewVault(keys.Generate(), true), logged.NewLogger(&log, logged.JSON, slog.LevelInfo), clock.Now, "")
+		ada := logged.Word("ada")
 		// count follows the cursor, and returns the rows and the events that they stand for.
 		count := func(f audit.Filter) (rows, events int) {
 			for f.Request = (page.Request{Limit: 70}); ; {
@@ -38,8 +40,8 @@ func TestTrail(t *testing.T) {
 			}
 		}
 		for i := range 1000 {
-			trail.Record(audit.Event{Operation: "authenticate", Outcome: audit.Refused, Address: fmt.Sprint("10.0.0.", i)})
-			trail.Record(audit.Event{Operation: "store", Outcome: audit.OK, UserID: "ada", ClientName: "a\n{\"forged\":1}"})
+			trail.Record(t.Context(), audit.Note{Operation: logged.Word("authenticate"), Outcome: audit.Refused, Address: logged.Address(fmt.Sprintf("10.0.%d.%d", i/256, i%256))})
+			trail.Record(t.Context(), audit.Note{Operation: logged.Word("store"), Outcome: audit.OK, UserID: ada, ClientName: logged.Name("a\n{\"forged\":1}")})
 		}
 		if rows, events := count(audit.Filter{Outcome: audit.Refused}); rows != 201 || events != 1000 {
 			t.Errorf("a flood of strangers left %d rows for %d events", rows, events)
@@ -55,7 +57,7 @@ func TestTrail(t *testing.T) {
 			t.Errorf("stored %q, %v", stored, err)
 		}
 		clock.Advance(2 * time.Hour)
-		trail.Record(audit.Event{Operation: "search", Outcome: audit.OK, UserID: "ada"})
+		trail.Record(t.Context(), audit.Note{Operation: logged.Word("search"), Outcome: audit.OK, UserID: ada})
 		if err := trail.Trim(t.Context(), time.Hour); err != nil {
 			t.Fatal(err)
 		}

@@ -57,16 +57,31 @@ func (t *Trail) List(ctx context.Context, f Filter) (p Page, err error) {
 	return p, err
 }
 
-func (t *Trail) scan(s store.Scanner) (e Entry, err error) {
-	var detail []byte
-	if err := s.Scan(&e.ID, &detail); err != nil {
-		return e, err
+// sealed is a row of the table.
+type sealed struct {
+	id     string
+	detail []byte
+}
+
+func scanSealed(s store.Scanner) (row sealed, err error) {
+	err = s.Scan(&row.id, &row.detail)
+	return row, err
+}
+
+func (t *Trail) open(row sealed) (e Entry, err error) {
+	detail, err := t.vault.Open(detailColumn, row.id, row.detail)
+	if err == nil {
+		err = json.Unmarshal(detail, &e)
 	}
-	if detail, err = t.vault.Open(detailColumn, e.ID, detail); err != nil {
-		return e, err
-	}
-	err = json.Unmarshal(detail, &e)
 	return e, err
+}
+
+func (t *Trail) scan(s store.Scanner) (Entry, error) {
+	row, err := scanSealed(s)
+	if err != nil {
+		return Entry{}, err
+	}
+	return t.open(row)
 }
 
 // maxStrangerRows bounds what callers without a credential can add to the table.

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/escape"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/client/terminal"
@@ -75,7 +76,7 @@ func ExportLedger(ctx context.Context, op operator.Operator, libraries iam.Targe
 		return operator.Call[ledger.Exported](ctx, op, "export-ledger", in)
 	}
 	write := func(to io.Writer) (err error) {
-		bundle.Entries, err = ledger.WriteBundle(to, overview, fetchPage)
+		bundle.Entries, err = ledger.WriteBundle(escape.Writer(to), overview, fetchPage)
 		return err
 	}
 	if path == "-" {

@@ -7,15 +7,14 @@ import (
 	"strings"
 	"text/tabwriter"
 	"unicode"
+
+	"github.com/colophon-mcp/colophon/internal/base/escape"
 )
 
 // Printable keeps users' text from steering the terminal.
 func Printable(s string) string {
 	return strings.Map(func(r rune) rune {
-		if r == '\n' || r == '\t' {
-			return r
-		}
-		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+		if escape.Unsafe(r) {
 			return unicode.ReplacementChar
 		}
 		return r

@@ -13,6 +13,7 @@ import (
 	"io"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/escape"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
@@ -53,7 +54,7 @@ func libraries(ctx context.Context, op operator.Operator, only string) ([]iam.Li
 // Export writes one library, or with "" all that the user reaches.
 func Export(ctx context.Context, op operator.Operator, library string, to io.Writer) (n Written, err error) {
 	all, err := libraries(ctx, op, library)
-	out := bufio.NewWriter(to)
+	out := bufio.NewWriter(escape.Writer(to))
 	lines := jsontext.NewEncoder(out)
 	write := func(line any) {
 		if err == nil {

@@ -8,6 +8,7 @@ package gate
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 	"strings"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/tools"
 )
 
@@ -34,6 +36,7 @@ type Options struct {
 	Tools    *tools.Registry
 	Verifier *aauth.Verifier
 	Agents   Agents
+	Log      *slog.Logger
 	Now      func() time.Time
 }
 
@@ -158,6 +161,10 @@ func (g *Gate) identify(ctx context.Context, v *Visit, bearer string) (err error
 	}
 	credential := v.User.Credential
 	v.caller.User, v.signals.ConnectionID = v.User, credential.ConnectionID
+	if g.Log.Enabled(ctx, slog.LevelDebug) {
+		g.Log.DebugContext(ctx, "bearer resolved", "credential", logged.Code(string(credential.Kind)), "credential_id", credential.ID,
+			"user_id", v.User.UserID, "libraries", v.User.LibraryCount())
+	}
 	if credential.Kind == iam.KindTeamJWT && v.caller.Transport != MCP {
 		return fault.New(fault.AuthInvalid, "a team JWT is for /mcp only").Because("team_jwt_outside_mcp").WithHint("Use a user token.")
 	}
