@@ -27,6 +27,8 @@ type Signals struct {
 	ClientInfo   Client // MCP clientInfo
 	Header       Client // X-Client-Name and X-Client-Version
 	ConnectionID string
+	// CredentialID names the token or team that the request carries.
+	CredentialID string
 	ByUser       UserAction
 }
 
@@ -42,6 +44,7 @@ type Attribution struct {
 	ClientName      string     `json:"client_name,omitzero"`
 	ClientVersion   string     `json:"client_version,omitzero"`
 	ConnectionID    string     `json:"connection_id,omitzero"`
+	CredentialID    string     `json:"credential_id,omitzero"`
 	ByUser          UserAction `json:"by_user,omitzero"`
 }
 
@@ -90,7 +93,7 @@ func (id Identity) SignatureError() *aauth.Error { return id.signals.SignatureEr
 
 // Resolve derives a request's identity and tier.
 func Resolve(s Signals, rule HardwareRule) Identity {
-	a := Attribution{Tier: Anonymous, ConnectionID: s.ConnectionID, ByUser: s.ByUser}
+	a := Attribution{Tier: Anonymous, ConnectionID: s.ConnectionID, CredentialID: s.CredentialID, ByUser: s.ByUser}
 	var d Decision
 	if s.ByUser != "" {
 		s.ClientInfo = Client{Present: true, Name: "colophon-" + string(s.ByUser)}

@@ -82,6 +82,8 @@ func writerKey(a attribution.Attribution) string {
 		return "client:" + a.ClientName
 	case a.ConnectionID != "":
 		return "connection:" + a.ConnectionID
+	case a.CredentialID != "":
+		return "credential:" + a.CredentialID
 	}
 	return ""
 }
@@ -162,6 +164,8 @@ func (f frame) ByKey(key writers.Writer) byline {
 		return byline{Label: cmp.Or(f.visit.names.agents[string(key)], "Key "+shortID(name))}
 	case "connection":
 		return byline{Label: "Connection " + name}
+	case "credential":
+		return byline{Label: "Credential " + name}
 	}
 	return byline{}
 }

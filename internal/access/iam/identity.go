@@ -77,6 +77,18 @@ type Credential struct {
 	teamWorkspaces []string
 }
 
+// StampID is the credential_id on what the credential writes. A token and a team have their id,
+// and other bearers their kind. An OAuth token has none, as its connection is stamped already.
+func (c Credential) StampID() string {
+	switch c.Kind {
+	case KindUserToken, KindTeamJWT:
+		return c.ID
+	case KindServerToken, KindDerivedToken, KindLoginJWT:
+		return string(c.Kind)
+	}
+	return ""
+}
+
 // Identity is an authenticated caller. It is shared between requests and never changed.
 type Identity struct {
 	UserID   string

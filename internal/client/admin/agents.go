@@ -38,7 +38,7 @@ func NameUnseenAgent(ref string, in *agents.RegisterInput) bool {
 }
 
 // writerPrefixes begin a writer as memory's operations spell it.
-var writerPrefixes = []string{"agent:", "connection:", "client:", "wr_"}
+var writerPrefixes = []string{"agent:", "credential:", "connection:", "client:", "wr_"}
 
 // FindWriter returns the writer that ref spells out, or else that of the registered agent that it names.
 func FindWriter(ctx context.Context, op operator.Operator, ref string) (writers.Writer, error) {

@@ -130,5 +130,5 @@ func HitIDs(hits []search.Hit) []string {
 // Filter narrows a list or a search.
 type Filter struct {
 	EntityType string         `json:"entity_type,omitzero" jsonschema:"Only entities of this type."`
-	Writer     writers.Writer `json:"writer,omitzero" jsonschema:"Only what this writer had a hand in: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
+	Writer     writers.Writer `json:"writer,omitzero" jsonschema:"Only what this writer had a hand in: agent:<thumbprint>, credential:<id>, connection:<id>, client:<name>, or a writer_id."`
 }

@@ -30,7 +30,7 @@ const (
 
 // QuarantineInput is the input of quarantine and of preview-quarantine.
 type QuarantineInput struct {
-	Writer    writers.Writer `json:"writer" jsonschema:"Whose writes to hide: agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
+	Writer    writers.Writer `json:"writer" jsonschema:"Whose writes to hide: agent:<thumbprint>, credential:<id>, connection:<id>, client:<name>, or a writer_id."`
 	Since     time.Time      `json:"since,omitzero" jsonschema:"Hide only what was written at this time or later."`
 	WrittenBy string         `json:"written_by,omitzero" jsonschema:"The id of the user for whom it wrote. For a connection or a client, the default is the caller. Another user's writes need the library's manager role."`
 	Reason    string         `json:"reason,omitzero" jsonschema:"A note to keep with the quarantine."`

@@ -25,7 +25,7 @@ type selection struct {
 
 // selection picks the writers in a library that the input names and the caller may hide.
 func (in QuarantineInput) selection(ctx context.Context, q store.Querier, scope iam.Scope, lib iam.Library) (selection, error) {
-	picks, err := in.Writer.Matcher()
+	picks, err := in.Writer.Matcher(ctx, q)
 	if err != nil {
 		return selection{}, err
 	}
@@ -141,7 +141,7 @@ func (s *Service) rebuildStale(ctx context.Context, library string, deadline tim
 
 // survey returns what a quarantine would hide, in each library where that is anything.
 func (s *Service) survey(ctx context.Context, scope iam.Scope, in QuarantineInput) (parts []part, err error) {
-	if _, err := in.Writer.Matcher(); err != nil {
+	if _, err := in.Writer.Matcher(ctx, s.DB); err != nil {
 		return nil, err
 	}
 	for _, lib := range core.WhollyRead(scope) {

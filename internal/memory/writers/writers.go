@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -19,12 +20,12 @@ import (
 const maxWriters = 1000
 
 // Writer picks writers: "agent:" and a key's thumbprint or a verified "issuer#subject",
-// "connection:" and its id, "client:" and its name, or one writer_id. The prefix keeps
-// a client from naming itself after another's key.
+// "credential:" and the id of a token or team, "connection:" and its id, "client:" and its
+// name, or one writer_id. The prefix keeps a client from naming itself after another's key.
 type Writer string
 
 // Matcher returns the test for the writers that w picks, or says why w is of no known form.
-func (w Writer) Matcher() (func(WriterSummary) bool, error) {
+func (w Writer) Matcher(ctx context.Context, q store.Querier) (func(WriterSummary) bool, error) {
 	id := strings.TrimSpace(string(w))
 	by, value, _ := strings.Cut(id, ":")
 	switch value = strings.TrimSpace(value); {
@@ -39,24 +40,43 @@ func (w Writer) Matcher() (func(WriterSummary) bool, error) {
 		}, nil
 	case strings.EqualFold(by, "agent"):
 		return func(s WriterSummary) bool { return s.Attribution.AgentThumbprint == value }, nil
+	case strings.EqualFold(by, "credential"):
+		return credentialMatcher(ctx, q, value)
 	case strings.EqualFold(by, "connection"):
 		return func(s WriterSummary) bool { return s.Attribution.ConnectionID == value }, nil
 	case strings.EqualFold(by, "client") && text.NameKey(value) != "":
 		return func(s WriterSummary) bool { return text.NameKey(s.Attribution.ClientName) == text.NameKey(value) }, nil
 	}
 	return nil, fault.Invalid("writer %s is not of a known form", fault.Quote(id)).
-		WithHint("Use agent:<thumbprint>, agent:<issuer>#<subject>, connection:<id>, client:<name>, or a writer_id from list-writers.")
+		WithHint("Use agent:<thumbprint>, agent:<issuer>#<subject>, credential:<id>, connection:<id>, client:<name>, or a writer_id from list-writers.")
 }
 
-// Unique reports whether w names the same writer whoever the user is. Anyone can choose any name for a client or a connection.
+// credentialMatcher also picks the tokens and teams that a credential made, as whoever stole it holds those too.
+func credentialMatcher(ctx context.Context, q store.Querier, id string) (func(WriterSummary) bool, error) {
+	made, err := delegation.Descendants(ctx, q, id)
+	if err != nil {
+		return nil, err
+	}
+	picked := map[string]bool{id: true}
+	for _, child := range made {
+		picked[child] = true
+	}
+	return func(s WriterSummary) bool { return picked[s.Attribution.CredentialID] }, nil
+}
+
+// Unique reports whether w names the same writer whoever the user is. Anyone can choose
+// any name for a client or a connection, and every user's login JWTs have one credential_id.
 func (w Writer) Unique() bool {
 	id := strings.ToLower(strings.TrimSpace(string(w)))
+	if credential, ok := strings.CutPrefix(id, "credential:"); ok {
+		return strings.TrimSpace(credential) != string(iam.KindLoginJWT)
+	}
 	return strings.HasPrefix(id, "wr_") || strings.HasPrefix(id, "agent:")
 }
 
 // Resolve returns the ids of the writers that w picks, by library.
 func (w Writer) Resolve(ctx context.Context, q store.Querier, scope iam.Scope) (map[string][]string, error) {
-	picks, err := w.Matcher()
+	picks, err := w.Matcher(ctx, q)
 	if err != nil {
 		return nil, err
 	}
@@ -133,7 +153,7 @@ func (s *Service) summaries(ctx context.Context, scope iam.Scope, firstDay int64
 
 // WritersInput is the input of list-writers.
 type WritersInput struct {
-	Writer Writer `json:"writer,omitzero" jsonschema:"Only agent:<thumbprint>, connection:<id>, client:<name>, or a writer_id."`
+	Writer Writer `json:"writer,omitzero" jsonschema:"Only agent:<thumbprint>, credential:<id>, connection:<id>, client:<name>, or a writer_id."`
 	iam.Target
 }
 
@@ -148,7 +168,7 @@ func (s *Service) Writers(ctx context.Context, scope iam.Scope, in WritersInput)
 	all, err := s.summaries(ctx, scope, 0)
 	if err == nil && in.Writer != "" {
 		var picks func(WriterSummary) bool
-		if picks, err = in.Writer.Matcher(); err == nil {
+		if picks, err = in.Writer.Matcher(ctx, s.DB); err == nil {
 			all = slices.DeleteFunc(all, func(w WriterSummary) bool { return !picks(w) })
 		}
 	}

@@ -165,6 +165,7 @@ func (g *Gate) identify(ctx context.Context, v *Visit, bearer string) (err error
 		g.Log.DebugContext(ctx, "bearer resolved", "credential", logged.Code(string(credential.Kind)), "credential_id", credential.ID,
 			"user_id", v.User.UserID, "libraries", v.User.LibraryCount())
 	}
+	v.signals.CredentialID = credential.StampID()
 	if credential.Kind == iam.KindTeamJWT && v.caller.Transport != MCP {
 		return fault.New(fault.AuthInvalid, "a team JWT is for /mcp only").Because("team_jwt_outside_mcp").WithHint("Use a user token.")
 	}

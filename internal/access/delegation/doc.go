@@ -1,0 +1,2 @@
+// Package delegation knows which credential made which.
+package delegation
