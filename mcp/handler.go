@@ -121,6 +121,15 @@ func (h *handler) keepCallable(ctx context.Context, _ any, _ *mcpgo.ListToolsReq
 		op, err := h.gate.Tools.Find(tool.Name)
 		return err != nil || caller.May(op) != nil
 	})
+	offer, err := h.gate.Tools.OfferTo(ctx, caller)
+	if err != nil {
+		return // the full schemas serve any caller
+	}
+	for i, tool := range result.Tools {
+		if op, err := h.gate.Tools.Find(tool.Name); err == nil {
+			result.Tools[i].RawInputSchema = h.gate.Tools.ToolSchema(op, offer)
+		}
+	}
 }
 
 // callTool gives a refusal as a result, so that the model reads it.

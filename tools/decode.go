@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
@@ -38,8 +39,7 @@ func decode(input []byte, into any, required []field, maxDepth int) error {
 	}
 	value := reflect.ValueOf(into).Elem()
 	if json.Unmarshal(input, into, strict) != nil {
-		value.SetZero()
-		if err := json.Unmarshal(input, into, lenient); err != nil {
+		if err := decodeLeniently(input, value); err != nil {
 			return explain(err)
 		}
 		// JSON inside a string was not counted above.
@@ -53,6 +53,22 @@ func decode(input []byte, into any, required []field, maxDepth int) error {
 		}
 	}
 	return nil
+}
+
+// decodeLeniently takes slips in values, and then in the names of inputs, one at a time.
+func decodeLeniently(input []byte, into reflect.Value) error {
+	const mostSlips = 8
+	for slips := 0; ; slips++ {
+		into.SetZero()
+		err := json.Unmarshal(input, into.Addr().Interface(), lenient)
+		e, ok := errors.AsType[*json.SemanticError](err)
+		if !ok || !errors.Is(e.Err, json.ErrUnknownName) || e.JSONPointer.Parent() != "" || slips == mostSlips {
+			return err
+		}
+		if input, ok = mendName(input, e.JSONPointer.LastToken(), into.Type()); !ok {
+			return err
+		}
+	}
 }
 
 func nestsDeeper(input []byte, most int) bool {
@@ -144,19 +160,15 @@ func nilUnless(ok bool, v jsontext.Value) jsontext.Value {
 	return v
 }
 
-// coerceTime takes a date, or a time without a zone, as UTC.
+// coerceTime reads an instant in any form that a [moment.Moment] takes.
 func coerceTime(dec *jsontext.Decoder, into *time.Time) error {
-	var s string
-	if err := json.UnmarshalDecode(dec, &s); err != nil || s == "" {
-		return err
+	var m moment.Moment
+	err := json.UnmarshalDecode(dec, &m)
+	*into = m.Time
+	if _, wrong := errors.AsType[*json.SemanticError](err); wrong {
+		return moment.ErrForm
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if t, err := time.Parse(layout, strings.Replace(strings.ToUpper(strings.TrimSpace(s)), " ", "T", 1)); err == nil {
-			*into = t
-			return nil
-		}
-	}
-	return fault.Invalid("must be a time such as 2030-01-31T17:00:00Z, or a date")
+	return err
 }
 
 func jsonKind(t reflect.Type) jsontext.Kind {
@@ -202,6 +214,8 @@ func explain(err error) error {
 		return &placed
 	}
 	switch {
+	case e.GoType == reflect.TypeFor[moment.Moment]():
+		return fault.Invalid("%s: %s", place, moment.ErrForm.Message)
 	case errors.Is(e.Err, json.ErrUnknownName):
 		return unknownField(place, e.JSONPointer.LastToken(), fieldNames(e.GoType))
 	case e.Err != nil && e.GoType != nil && e.GoType.Kind() == reflect.String:

@@ -36,11 +36,7 @@ func federate[In, Out any](r *Registry, read federation.Read[In, Out]) {
 		if query.Read.Source == "" {
 			return next(ctx, c, in)
 		}
-		who := federation.Asker{User: c.User}
-		if c.Grant != nil {
-			who.Narrow = c.Grant.Narrow
-		}
-		return federation.Ask(ctx, r.s.FederationPeers, who, read, in, func(in In) (Out, error) { return next(ctx, c, in) })
+		return federation.Ask(ctx, r.s.FederationPeers, c.asker(), read, in, func(in In) (Out, error) { return next(ctx, c, in) })
 	})
 }
 

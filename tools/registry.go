@@ -66,6 +66,9 @@ type Operation struct {
 	// paths are all that a call might write. A call is stamped for those that it does.
 	paths   []attribution.Path
 	in, out reflect.Type
+	// fields are those of in. A tool accepts the unlisted ones without showing them to a model.
+	fields   []field
+	unlisted []string
 	// extraDepth is how much deeper than the limit its input may nest.
 	extraDepth int
 	// handler points to the typed function that run calls.
@@ -77,13 +80,16 @@ type Operation struct {
 func (op *Operation) IsTool() bool { return op.need.Tool == op.Name }
 
 // Takes reports whether the operation's input has a field.
-func (op *Operation) Takes(field string) bool { return slices.Contains(fieldNames(op.in), field) }
+func (op *Operation) Takes(name string) bool {
+	return slices.ContainsFunc(op.fields, func(f field) bool { return f.name == name })
+}
 
 // Registry holds every operation.
 type Registry struct {
 	s      Services
 	all    []*Operation
 	byName map[string]*Operation
+	offers schemaCache
 }
 
 // New declares the operations.
@@ -146,14 +152,19 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 	h := handler[In, Out](fn)
 	op.handler = &h
 	op.in, op.out = reflect.TypeFor[In](), reflect.TypeFor[Out]()
+	op.fields = fieldsOf(op.in)
 	required := requiredFields(op.in)
 	op.run = func(ctx context.Context, c *call, input []byte) (any, error) {
 		var in In
 		if err := decode(input, &in, required, r.s.Limits.JSONDepth+op.extraDepth); err != nil {
 			return nil, err
 		}
+		bounded := c.isBounded(&in)
 		if err := c.authorize(ctx, &in); err != nil {
 			return nil, err
+		}
+		if bounded {
+			return c.fit(&in, func() (any, error) { return h(ctx, c, in) })
 		}
 		return h(ctx, c, in)
 	}

@@ -68,7 +68,7 @@ func marshalSchema(s *jsonschema.Schema) []byte {
 	return raw
 }
 
-// schemaOf keeps to what every client reads: no boolean schema, no list of types.
+// schemaOf keeps to what every client reads: no list of types, and no boolean schema but that of an open object.
 func schemaOf(t reflect.Type) *jsonschema.Schema {
 	custom := map[reflect.Type]*jsonschema.Schema{
 		reflect.TypeFor[time.Time]():      {Type: "string", Format: "date-time"},
@@ -131,10 +131,15 @@ func simplify(s *jsonschema.Schema) {
 			s.Type = types[0]
 		}
 	}
-	if extra := s.AdditionalProperties; extra != nil && extra.Type == "" && extra.Types == nil {
+	switch extra := s.AdditionalProperties; {
+	case extra != nil && extra.Not != nil:
+		// A client that checks its calls would refuse the slips that the decoder understands.
 		s.AdditionalProperties = nil
+	case extra == nil && s.Type == "object" && s.Properties == nil, extra != nil && extra.Type == "" && extra.Types == nil:
+		// Some clients take an object for closed unless it says otherwise. The empty schema is written as true.
+		s.AdditionalProperties = &jsonschema.Schema{}
 	}
-	if s.Type == "object" && s.Properties == nil && s.AdditionalProperties == nil {
+	if s.Type == "object" && s.Properties == nil {
 		s.Properties = map[string]*jsonschema.Schema{}
 	}
 	simplify(s.Items)

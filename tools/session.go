@@ -57,7 +57,7 @@ func (r *Registry) declareSession() {
 	declareTool(r, Operation{
 		Name: "get_health", Title: "Server health", need: anyone, ReadOnly: true,
 		Description: "Check that the server and its database answer.",
-	}, func(ctx context.Context, _ *call, _ none) (health, error) {
+	}, func(ctx context.Context, _ *call, _ noInput) (health, error) {
 		_, err := r.s.DB.AccessVersion(ctx)
 		return health{"ok", version.Version}, err
 	})
@@ -66,12 +66,12 @@ func (r *Registry) declareSession() {
 		Name: "list_libraries", Title: "List libraries", need: iam.Need{Capability: iam.MemoryRead}, ReadOnly: true,
 		Description: "List the libraries you can read, and which of them you can write to. All memory lives in a library: " +
 			"the user's personal one, or one shared with a team. Other tools take a uid or name from here as library.",
-	}, func(_ context.Context, c *call, _ iam.Target) (libraryList, error) {
+	}, func(_ context.Context, c *call, _ placeOnly) (libraryList, error) {
 		return libraryList{c.scope.Libraries()}, nil
 	})
 }
 
-func preflight(ctx context.Context, c *call, _ iam.Target) (s session, err error) {
+func preflight(ctx context.Context, c *call, _ placeOnly) (s session, err error) {
 	s.UserID, s.Workspace, s.Credential.Kind = c.User.UserID, c.User.Workspace, c.User.Credential.Kind
 	s.Attribution.Attribution, s.Attribution.Decision = c.Agent.Attribution(), c.Agent.Decision()
 	for _, lib := range c.scope.Libraries() {

@@ -17,14 +17,10 @@ import (
 var auditView = newView("audit")
 
 func (v *visit) auditFilter() audit.Filter {
-	filter := audit.Filter{
+	return audit.Filter{
 		UserID: v.field("user"), Workspace: v.field("workspace"), Operation: v.field("operation"),
-		Outcome: audit.Outcome(v.field("outcome")), Since: v.day("since"), Request: v.paging(),
+		Outcome: audit.Outcome(v.field("outcome")), Since: v.moment("since"), Until: v.moment("until"), Request: v.paging(),
 	}
-	if last := v.day("until"); !last.IsZero() {
-		filter.Until = last.AddDate(0, 0, 1)
-	}
-	return filter
 }
 
 func auditPage(v *visit) {

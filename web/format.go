@@ -13,21 +13,21 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
-// A moment is a time with its distance from now in words.
-type moment struct {
+// dated is a time with its distance from now in words.
+type dated struct {
 	time.Time
 	Words string
 }
 
 // When is the argument of the "when" partial.
-func (f frame) When(t time.Time) moment {
+func (f frame) When(t time.Time) dated {
 	switch distance := f.now.Sub(t).Abs(); {
 	case distance < time.Minute:
-		return moment{t, "just now"}
+		return dated{t, "just now"}
 	case distance < 14*24*time.Hour:
-		return moment{t, humanize.RelTime(t, f.now, "ago", "from now")}
+		return dated{t, humanize.RelTime(t, f.now, "ago", "from now")}
 	default:
-		return moment{t, t.UTC().Format("2 Jan 2006")}
+		return dated{t, t.UTC().Format("2 Jan 2006")}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/audit"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
@@ -75,7 +76,7 @@ const mostRefusals = 4
 
 // recentRefusals leaves out the user's own slips in the console, which they have seen.
 func (v *visit) recentRefusals() (refusals []refusal) {
-	filter := audit.Filter{Outcome: audit.Refused, Since: v.Now().AddDate(0, 0, -recentDays)}
+	filter := audit.Filter{Outcome: audit.Refused, Since: moment.At(v.Now().AddDate(0, 0, -recentDays))}
 	for _, e := range ask[audit.Page](v, "list-my-audit-events", filter).Events {
 		i := slices.IndexFunc(refusals, func(r refusal) bool {
 			return r.Reason == e.Reason && r.Agent == e.Agent && r.ClientName == e.ClientName

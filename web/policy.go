@@ -11,6 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/access/wsconfig"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
@@ -70,7 +71,7 @@ func (v *visit) recentWriters(workspace string) (recent []writers.WriterSummary)
 	since := v.Now().AddDate(0, 0, -recentDays)
 	all := ask[writers.Writers](v, "list-writers", writers.WritersInput{Target: iam.Target{Workspace: workspace}}).Writers
 	for _, e := range ask[audit.Page](v, "list-audit-events", audit.Filter{
-		Workspace: workspace, Operation: "store", Outcome: audit.OK, Since: since, Request: page.Request{Limit: v.Limits.PageRows},
+		Workspace: workspace, Operation: "store", Outcome: audit.OK, Since: moment.At(since), Request: page.Request{Limit: v.Limits.PageRows},
 	}).Events {
 		v.nameUser(e.UserID, e.Username)
 		all = append(all, writers.WriterSummary{UserID: e.UserID, Attribution: attributionOf(e.Event), LastAt: e.At})

@@ -22,7 +22,7 @@ func quarantinesPage(v *visit) {
 
 func (v *visit) quarantineFields() quarantine.QuarantineInput {
 	return quarantine.QuarantineInput{
-		Writer: writers.Writer(v.field("writer")), WrittenBy: v.field("user"), Since: v.day("since"), Reason: v.field("reason"),
+		Writer: writers.Writer(v.field("writer")), WrittenBy: v.field("user"), Since: v.moment("since"), Reason: v.field("reason"),
 		Target: iam.Target{Library: v.field("library")},
 	}
 }

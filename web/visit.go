@@ -8,6 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/transport/browser"
 	"github.com/colophon-mcp/colophon/tools"
@@ -151,13 +152,13 @@ func (v *visit) ticked(name string) bool { return v.field(name) != "" }
 
 func (v *visit) paging() page.Request { return page.Request{Cursor: v.field("cursor")} }
 
-// day reads a date, which is the zero time if the field is empty.
-func (v *visit) day(name string) time.Time {
-	day, err := time.Parse(time.DateOnly, v.field(name))
-	if err != nil && v.field(name) != "" {
+// moment reads a date or a time, which is zero if the field is empty.
+func (v *visit) moment(name string) moment.Moment {
+	when, ok := moment.Parse(v.field(name))
+	if !ok && v.field(name) != "" {
 		v.check(fault.Invalid("%s is %s; write it like 2030-01-31", name, fault.Quote(v.field(name))))
 	}
-	return day
+	return when
 }
 
 // show answers with a page of the console, or with why the visit failed.

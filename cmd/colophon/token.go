@@ -39,7 +39,7 @@ func tokenCreate(c *cli) *cobra.Command {
 		}
 		key.Name, key.Manage = r.args[0], ifChanged(cmd, "manage", manage)
 		if *expires != "" {
-			key.Expires = until.Format(time.RFC3339)
+			key.Expires = until.String()
 		}
 		return showCall(r, "create-api-key", struct {
 			Key iam.TokenFields `json:"key"`

@@ -77,23 +77,32 @@ func Ask[In, Out any](ctx context.Context, p *Peers, who Asker, read Read[In, Ou
 
 const withheldHint = "A token or team asks only the peers that it was given, and an agent whose grant lists libraries asks none."
 
-// reachable returns the user's peers that the credential and the agent's grant allow.
+// allowed returns those of the user's peers that the credential and the agent's grant allow, and the types to ask them for.
+func (who Asker) allowed(peers []Peer) ([]Peer, Narrowing) {
+	types, granted := iam.Types{}, true
+	if who.Narrow != nil {
+		types, granted = iam.TypesOnPeer(who.Narrow)
+	}
+	return slices.DeleteFunc(peers, func(peer Peer) bool {
+		mayAsk := who.User.MayAskPeer(peer.Host) || who.User.MayAskPeer(peer.address())
+		return !granted || !mayAsk
+	}), Narrowing(types)
+}
+
+// AnyFor reports whether there is a peer that a caller may ask.
+func (p *Peers) AnyFor(ctx context.Context, who Asker) (bool, error) {
+	peers, err := p.where(ctx, p.DB, `local_user_id = ?`, who.User.UserID)
+	peers, _ = who.allowed(peers)
+	return len(peers) > 0, err
+}
+
+// reachable returns the peers to ask, with a notice if the user has some and none is allowed.
 func (a *asking[In, Out]) reachable(ctx context.Context, who Asker) ([]Peer, error) {
 	peers, err := a.peers.where(ctx, a.peers.DB, `local_user_id = ?`, who.User.UserID)
 	if len(peers) == 0 {
 		return nil, err
 	}
-	granted := true
-	if who.Narrow != nil {
-		var types iam.Types
-		types, granted = iam.TypesOnPeer(who.Narrow)
-		a.narrowing = Narrowing(types)
-	}
-	peers = slices.DeleteFunc(peers, func(peer Peer) bool {
-		mayAsk := who.User.MayAskPeer(peer.Host) || who.User.MayAskPeer(peer.address())
-		return !granted || !mayAsk
-	})
-	if len(peers) == 0 {
+	if peers, a.narrowing = who.allowed(peers); len(peers) == 0 {
 		a.notices = append(a.notices, core.Notice{Code: "federation_not_allowed", Message: "No peer was asked. " + withheldHint})
 	}
 	return peers, err

@@ -18,6 +18,7 @@ var notIDs = map[string]string{
 	"idempotency_key": "", "cursor": "", "source": "", "search": "", "start_date": "", "end_date": "", "reason": "", "status": "",
 	"content_base64": "", "content_type": "", "encoding": "", "filename": "", "source_ref": "", "title": "", "kind": "", "observations": "",
 	"email": "", "password": "", "username": "", "current_password": "", "allowed_tools": "", "expires": "", "event_operation": "",
+	"at": "", "since": "", "until": "", "sort": "",
 	"iss": "", "sub": "", "label": "", "entity_types": "", "operations": "", "excluded_resources": "", "notes": "",
 }
 

@@ -5,18 +5,19 @@ import (
 	"encoding/json/v2"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // Filter picks events. What is left out matches all.
 type Filter struct {
-	UserID    string    `json:"user_id,omitzero"`
-	Workspace string    `json:"workspace,omitzero"`
-	Operation string    `json:"event_operation,omitzero" jsonschema:"The operation that the events record."`
-	Outcome   Outcome   `json:"outcome,omitzero"`
-	Since     time.Time `json:"since,omitzero"`
-	Until     time.Time `json:"until,omitzero"`
+	UserID    string        `json:"user_id,omitzero"`
+	Workspace string        `json:"workspace,omitzero"`
+	Operation string        `json:"event_operation,omitzero" jsonschema:"The operation that the events record."`
+	Outcome   Outcome       `json:"outcome,omitzero"`
+	Since     moment.Moment `json:"since,omitzero" jsonschema:"A time, or a date from its beginning in UTC."`
+	Until     moment.Moment `json:"until,omitzero" jsonschema:"Only events before this time, or up to the end of this date in UTC."`
 	page.Request
 }
 
@@ -49,8 +50,9 @@ func (t *Trail) List(ctx context.Context, f Filter) (p Page, err error) {
 	where(f.Workspace != "", "workspace = ?", f.Workspace)
 	where(f.Operation != "", "operation = ?", f.Operation)
 	where(f.Outcome != "", "outcome = ?", string(f.Outcome))
-	where(!f.Since.IsZero(), "at >= ?", f.Since)
-	where(!f.Until.IsZero(), "at < ?", f.Until)
+	where(!f.Since.IsZero(), "at >= ?", f.Since.First().UnixMicro())
+	where(f.Until.Bare, "at <= ?", f.Until.Last().UnixMicro())
+	where(!f.Until.Bare && !f.Until.IsZero(), "at < ?", f.Until.First().UnixMicro())
 	where(after.ID != "", "(at, id) < (?, ?)", after.At, after.ID)
 	entries, err := store.All(ctx, t.db, t.scan, query+` ORDER BY at DESC, id DESC LIMIT ?`, append(args, f.Size()+1)...)
 	p.Events, p.NextCursor = page.Cut(f.Request, entries, func(e Entry) position { return position{e.At, e.ID} })

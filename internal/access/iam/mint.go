@@ -7,6 +7,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
@@ -116,12 +117,11 @@ func every(values []string, ok func(string) bool) bool {
 // tokenExpiry reads the expiry asked for. A token does not outlive the token that minted it.
 func (s *Service) tokenExpiry(parent Credential, asked string) (expires time.Time, err error) {
 	if asked != "" {
-		if expires, err = time.Parse(time.RFC3339, asked); err != nil {
-			if expires, err = time.Parse(time.DateOnly, asked); err != nil {
-				return expires, fault.Invalid("expires is %s; write it like 2030-01-31 or 2030-01-31T17:00:00Z", fault.Quote(asked))
-			}
+		until, ok := moment.Parse(asked)
+		if !ok {
+			return expires, fault.Invalid("expires is %s; write it like 2030-01-31 or 2030-01-31T17:00:00Z", fault.Quote(asked))
 		}
-		if expires = expires.UTC().Truncate(time.Microsecond); !expires.After(s.now()) {
+		if expires = until.Last(); !expires.After(s.now()) {
 			return expires, fault.Invalid("expires is in the past")
 		}
 	}

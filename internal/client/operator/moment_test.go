@@ -16,7 +16,7 @@ func TestMoments(t *testing.T) {
 	} {
 		ahead, _ := Ahead("flag", value, now)
 		ago, _ := Ago("flag", value, now)
-		if got := [2]string{ahead.UTC().Format(time.DateTime), ago.UTC().Format(time.DateTime)}; got != want {
+		if got := [2]string{ahead.First().Format(time.DateTime), ago.First().Format(time.DateTime)}; got != want {
 			t.Errorf("%s: got %v, want %v", value, got, want)
 		}
 	}

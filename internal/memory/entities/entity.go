@@ -9,6 +9,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
@@ -121,8 +122,8 @@ func (s *Service) Page(ctx context.Context, q store.Querier, ids []string) (all 
 
 // SnapshotInput is the input of retrieve_entity_snapshot.
 type SnapshotInput struct {
-	EntityID string    `json:"entity_id"`
-	At       time.Time `json:"at,omitzero" jsonschema:"Show the entity as it was at this time."`
+	EntityID string        `json:"entity_id"`
+	At       moment.Moment `json:"at,omitzero" jsonschema:"As it was at this time, or at the end of this date."`
 	core.Read
 }
 
@@ -135,8 +136,8 @@ type Snapshot struct {
 // Snapshot returns an entity's fields, and the observation behind each.
 func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInput) (Snapshot, error) {
 	e, err := s.See(ctx, s.DB, scope, in.Read, in.EntityID)
-	if err == nil && !in.At.IsZero() && in.At.Before(e.Updated) {
-		e, err = s.asOf(ctx, e, in.MinTier.Rank(), in.At)
+	if err == nil && !in.At.IsZero() && in.At.Last().Before(e.Updated) {
+		e, err = s.asOf(ctx, e, in.MinTier.Rank(), in.At.Last())
 	}
 	if err != nil {
 		return Snapshot{}, err

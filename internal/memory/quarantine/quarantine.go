@@ -13,6 +13,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
@@ -31,7 +32,7 @@ const (
 // QuarantineInput is the input of quarantine and of preview-quarantine.
 type QuarantineInput struct {
 	Writer    writers.Writer `json:"writer" jsonschema:"Whose writes to hide: agent:<thumbprint>, credential:<id>, connection:<id>, client:<name>, or a writer_id."`
-	Since     time.Time      `json:"since,omitzero" jsonschema:"Hide only what was written at this time or later."`
+	Since     moment.Moment  `json:"since,omitzero" jsonschema:"Hide only what was written at this date or time, or later."`
 	WrittenBy string         `json:"written_by,omitzero" jsonschema:"The id of the user for whom it wrote. For a connection or a client, the default is the caller. Another user's writes need the library's manager role."`
 	Reason    string         `json:"reason,omitzero" jsonschema:"A note to keep with the quarantine."`
 	iam.Target

@@ -33,7 +33,7 @@ func (in QuarantineInput) selection(ctx context.Context, q store.Querier, scope 
 	if user == "" && !in.Writer.Unique() {
 		user = scope.UserID()
 	}
-	s := selection{Since: in.Since.UTC().Truncate(time.Microsecond)}
+	s := selection{Since: in.Since.First()}
 	writers, err := writers.Of(ctx, q, lib, s.Since.Unix()/ledger.SecondsPerDay)
 	for _, w := range writers {
 		if picks(w) && (user == "" || w.UserID == user) && (w.UserID == scope.UserID() || lib.Role.AtLeast(iam.LibraryManager)) {
