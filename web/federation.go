@@ -27,8 +27,12 @@ func federationRequestsPage(v *visit) {
 }
 
 func addPeer(v *visit) {
-	v.do("add-federation-peer", federation.NewPeer{URL: v.field("enrollment_url")})
-	v.done(federationPath, "The peer is added. A client can ask it once you tick it at approval, or in a new token.")
+	added := ask[federation.Added](v, "add-federation-peer", federation.NewPeer{URL: v.field("enrollment_url")})
+	outcome := "The peer is added. A client can ask it once you tick it at approval, or in a new token."
+	if added.PersonalWithheld {
+		outcome += " " + federation.WithheldAdvice(added.Peer.Host)
+	}
+	v.done(federationPath, outcome)
 }
 
 func removePeer(v *visit) {

@@ -64,36 +64,37 @@ func grantReissue(c *cli) *cobra.Command {
 func (r adminRun) showInvitation(out federation.Invitation) {
 	grant := out.Grant
 	r.say("%s", out.URL)
-	r.note("Grant %s lets %s read as %s: %s.", grant.ID, grant.Peer, grant.Username, scopeInWords(grant.Scope))
+	r.note("Grant %s lets %s read as %s: %s.", grant.ID, grant.Peer, grant.Username, scopeInWords(grant.Scope, grant.PersonalWithheld))
 	if len(out.Unreached) > 0 {
 		r.note("%s does not reach %s, so nothing is shared from there.", grant.Username, strings.Join(out.Unreached, ", "))
 	}
 	if grant.PersonalWithheld {
-		r.note("The personal library is withheld. To include it, %s runs: %s", grant.Username, commandLine("federation grant reissue %s --url %s", grant.ID, r.op.URL()))
+		r.note("To include the personal library, %s runs: %s", grant.Username, commandLine("federation grant reissue %s --url %s", grant.ID, r.op.URL()))
 	}
 	r.note("The URL works once, for 15 minutes. On %s, run: colophon federation peer add URL", grant.Peer)
 }
 
-func scopeInWords(s federation.Scope) string {
+func scopeInWords(s federation.Scope, personalWithheld bool) string {
 	words := make([]string, len(s.Resources))
 	for i, resource := range s.Resources {
 		words[i] = resource
 		if filter, ok := s.Filters[resource]; ok {
 			places := filter.Teams
-			if filter.Personal {
+			if filter.Personal && !personalWithheld {
 				places = append([]string{"personal"}, places...)
 			}
 			words[i] += " (from " + cmp.Or(strings.Join(places, ", "), "no library") + ")"
 		}
 	}
-	return strings.Join(words, ", ") + pickWord(len(s.Excluded) > 0, "; never "+strings.Join(s.Excluded, ", "), "")
+	never := pickWord(len(s.Excluded) > 0, "; never "+strings.Join(s.Excluded, ", "), "")
+	return strings.Join(words, ", ") + never + pickWord(personalWithheld, "; personal library withheld", "")
 }
 
 func grantList(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("list", "List the grants"), func(r adminRun) error {
 		return showCall(r, "list-federation-grants", nil, func(out federation.GrantList) {
 			showRows(c, "ID,USER,PEER,STATUS,PER MINUTE,SHARES,NOTES", out.Grants, func(g federation.Grant) []string {
-				shares := scopeInWords(g.Scope) + pickWord(g.PersonalWithheld, "; personal library withheld", "")
+				shares := scopeInWords(g.Scope, g.PersonalWithheld)
 				return []string{g.ID, g.Username, g.Peer, string(g.Status), strconv.Itoa(g.RateLimit), shares, g.Notes}
 			})
 			if len(out.Grants) == 0 {
@@ -133,7 +134,10 @@ func peerAdd(c *cli) *cobra.Command {
 			}
 		}
 		return showCall(r, "add-federation-peer", in, func(out federation.Added) {
-			c.say("Added %s, which shares %s.", out.Peer.Host, scopeInWords(out.Scope))
+			c.say("Added %s, which shares %s.", out.Peer.Host, scopeInWords(out.Scope, out.PersonalWithheld))
+			if out.PersonalWithheld {
+				c.note("%s", federation.WithheldAdvice(out.Peer.Host))
+			}
 			c.note(`Reads now take "source": "all" or "federated:%s".`, out.Peer.Host)
 			r.next("A token asks it only if it was given it", "token create NAME --user %s --peer %s", out.Peer.UserID, out.Peer.Host)
 		})

@@ -38,7 +38,9 @@ type asking[In, Out any] struct {
 	in        In
 	narrowing Narrowing
 	local     func(In) (Out, error)
-	notices   []core.Notice
+	// mu guards notices while the peers are asked side by side.
+	mu      sync.Mutex
+	notices []core.Notice
 }
 
 // Ask answers a read from the sources that it names. local runs it on this server.
@@ -271,6 +273,9 @@ func (a *asking[In, Out]) remote(ctx context.Context, peer Peer, in In) (out Out
 		}
 		if json.Unmarshal(got.body, &out) != nil || a.list != nil && !a.list.fits(&out, *query.Limit) || !tag(&out, peer.source(), peer.Host) {
 			return errNonsense
+		}
+		if got.withheld {
+			a.noteWithheld(peer)
 		}
 		if cacheable && !got.holds {
 			p.cache.put(key, got, p.Now())

@@ -163,7 +163,7 @@ func (g *Grants) issue(ctx context.Context, grant Grant, request []byte, allow f
 		if err != nil {
 			return err
 		}
-		out = Issued{grant.ID, string(toPEM("CERTIFICATE", cert.Raw)), string(toPEM("CERTIFICATE", ca.cert.Raw)), cert.NotAfter, grant.Scope}
+		out = Issued{grant.ID, string(toPEM("CERTIFICATE", cert.Raw)), string(toPEM("CERTIFICATE", ca.cert.Raw)), cert.NotAfter, grant.Scope, grant.WithholdsPersonal()}
 		// The first certificate has no other to take over from.
 		return tx.Do(ctx, `INSERT INTO federation_certificates (fingerprint, grant_id, serial, used, expires_at, purge_at) VALUES (?, ?, ?, ?, ?, ?)`,
 			Fingerprint(cert), grant.ID, cert.SerialNumber.Bytes(), grant.Status == Pending, cert.NotAfter, cert.NotAfter.Add(certificateLife))

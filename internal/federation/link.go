@@ -120,6 +120,8 @@ type reply struct {
 	body  []byte
 	reach string
 	holds bool
+	// withheld is true if the peer left the personal library out.
+	withheld bool
 }
 
 // exchange posts a body, or without one gets. Its error is a *trouble, or that of ctx being cancelled.
@@ -150,7 +152,7 @@ func exchange(ctx context.Context, transport *http.Transport, target string, bod
 	case len(content) > maxReplyBytes:
 		return reply{}, errNonsense
 	case resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent && reach != "":
-		return reply{content, resp.Header.Get(ReachHeader), resp.StatusCode == http.StatusNoContent}, nil
+		return reply{content, resp.Header.Get(ReachHeader), resp.StatusCode == http.StatusNoContent, resp.Header.Get(WithheldHeader) != ""}, nil
 	}
 	var refusal Refusal
 	if json.Unmarshal(content, &refusal) != nil {

@@ -149,8 +149,9 @@ type NewPeer struct {
 
 // Added is the result of add-federation-peer.
 type Added struct {
-	Peer  Peer  `json:"peer"`
-	Scope Scope `json:"scope" jsonschema:"What the peer says that it shares."`
+	Peer             Peer  `json:"peer"`
+	Scope            Scope `json:"scope" jsonschema:"What the peer says that it shares."`
+	PersonalWithheld bool  `json:"personal_library_withheld,omitzero" jsonschema:"The peer leaves the personal library out, whatever the scope says."`
 }
 
 // AuditTarget is what the audit trail records of the result.
@@ -202,7 +203,7 @@ func (p *Peers) Add(ctx context.Context, id *iam.Identity, in NewPeer) (out Adde
 	if err != nil {
 		return out, explainEnrolment(peer, err)
 	}
-	out.Scope = got.scope
+	out.Scope, out.PersonalWithheld = got.scope, got.withheld
 	out.Peer, err = p.keep(context.WithoutCancel(ctx), peer, got)
 	return out, err
 }

@@ -22,6 +22,7 @@ type obtained struct {
 	cert      *x509.Certificate
 	sealedKey []byte
 	scope     Scope
+	withheld  bool
 }
 
 // renewAt is never at once, whatever life the peer gave the certificate.
@@ -54,7 +55,7 @@ func (p *Peers) obtain(ctx context.Context, peer Peer, operation string, post fu
 			verify(cert, ca, x509.VerifyOptions{CurrentTime: p.Now(), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}}) != nil {
 			return errNonsense
 		}
-		got = obtained{cert, p.Vault.Seal(peerKey, peer.ID, keyDER), issued.Scope}
+		got = obtained{cert, p.Vault.Seal(peerKey, peer.ID, keyDER), issued.Scope, issued.PersonalWithheld}
 		return nil
 	})
 	return got, err

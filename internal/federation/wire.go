@@ -59,6 +59,8 @@ type Issued struct {
 	CA          string    `json:"ca"`
 	Expires     time.Time `json:"expires_at"`
 	Scope       Scope     `json:"scope"`
+	// PersonalWithheld is true if the scope names the personal library, and the grant leaves it out.
+	PersonalWithheld bool `json:"personal_library_withheld,omitzero"`
 }
 
 // Capabilities is what a grant may do right now.

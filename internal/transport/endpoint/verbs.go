@@ -88,6 +88,9 @@ func (e *endpoint) read(tool string) step {
 			x.body = parameters(x.r)
 		}
 		x.header.Set(federation.ReachHeader, tag)
+		if x.access.Grant.WithholdsPersonal() {
+			x.header.Set(federation.WithheldHeader, "true")
+		}
 		x.audit.QueryHash = e.grants.QueryHash(x.audit.Operation, x.body)
 		if cached {
 			return nil, nil
