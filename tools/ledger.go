@@ -133,7 +133,7 @@ func signedCall(request ledger.SignedRequest) (name string, input []byte) {
 		return message.Params.Name, message.Params.Arguments
 	case "ingest":
 		name = "submit-document"
-	case "iam":
+	case "iam", "library":
 		var fields map[string]jsontext.Value
 		if json.Unmarshal(bytes.TrimSpace(text.Unmarked(request.Body)), &fields) != nil || json.Unmarshal(fields["operation"], &name) != nil {
 			return "", nil

@@ -98,6 +98,11 @@ func (r *Registry) declareSigningKeys() {
 	}, func(ctx context.Context, _ *call, _ none) (signingKeyList, error) { return list(ctx, nil) })
 
 	declare(r, Operation{
+		Name: "get-signing-key-public", need: iam.Need{Capability: iam.AnyUser}, ReadOnly: true,
+		Description: "Show the public key that verifies new login and team JWTs. /.well-known/jwks.json has the earlier ones too.",
+	}, func(ctx context.Context, _ *call, _ none) (iam.PublicKey, error) { return s.CurrentPublicKey(ctx) })
+
+	declare(r, Operation{
 		Name: "rotate-signing-key", need: admin, Description: "Sign JWTs with a new key from now on. What older keys signed stays valid.",
 	}, func(ctx context.Context, _ *call, _ none) (signingKeyList, error) {
 		return list(ctx, s.RotateSigningKey(ctx))

@@ -19,7 +19,7 @@ const (
 	ownClientName = "colophon-cli"
 	urlUsage      = "`URL` of the server (COLOPHON_URL; default: the one you are signed in to, or else this machine's)"
 	agentUsage    = "sign each request with the key of this `name` (COLOPHON_AGENT)"
-	tokenHelp     = "A token in COLOPHON_API_KEY or COLOPHON_BEARER_TOKEN is used in place of the login, unless a connection is named."
+	tokenHelp     = "A token in --api-key, COLOPHON_API_KEY or COLOPHON_BEARER_TOKEN is used in place of the login, unless a connection is named."
 )
 
 // accessFlags gives a command the flags that choose a login and an agent. The caller adds the URL.
@@ -29,6 +29,13 @@ func (c *cli) accessFlags(cmd *cobra.Command, withAgent bool) *login.Choice {
 	if withAgent {
 		cmd.Flags().StringVar(&choice.Agent, "agent", "", agentUsage)
 	}
+	return choice
+}
+
+// credentialFlags is accessFlags for a command that takes a token in place of a login.
+func (c *cli) credentialFlags(cmd *cobra.Command) *login.Choice {
+	choice := c.accessFlags(cmd, true)
+	cmd.Flags().StringVar(&choice.APIKey, "api-key", "", "`token` to use; better set COLOPHON_API_KEY, as others can see a command line")
 	return choice
 }
 
@@ -131,7 +138,7 @@ func authList(c *cli) *cobra.Command {
 func authSession(c *cli) *cobra.Command {
 	cmd := newVerb("session", "Show how the server sees you, and whether you may write", "client-name")
 	cmd.Long = cmd.Short + ".\n\n" + tokenHelp
-	choice := c.accessFlags(cmd, true)
+	choice := c.credentialFlags(cmd)
 	clientName := cmd.Flags().String("client-name", ownClientName, "ask as a client of this `name`; '' for one without")
 	return c.accessVerb(cmd, choice, func(ctx context.Context, a login.Access) error {
 		session, err := a.Session(ctx, *clientName)

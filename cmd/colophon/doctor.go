@@ -15,7 +15,7 @@ func init() { register("", doctorCommand) }
 func doctorCommand(c *cli) *cobra.Command {
 	cmd := newVerb("doctor [URL]", "Find out why clients cannot connect to a server")
 	cmd.Long = cmd.Short + ", by making the requests that they would. It writes nothing to the memory.\n\n" + tokenHelp
-	choice := c.accessFlags(cmd, true)
+	choice := c.credentialFlags(cmd)
 	cmd.PreRun = func(_ *cobra.Command, args []string) {
 		if len(args) > 0 {
 			choice.URL = args[0]

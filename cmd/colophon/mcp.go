@@ -17,7 +17,7 @@ func mcpCommand(c *cli) *cobra.Command {
 	cmd := newVerb("mcp", "Bridge a client that speaks stdio to a server")
 	cmd.Long = cmd.Short + ". The client starts this command; colophon connect writes its config.\n\n" +
 		"Without a login, it opens the browser to get one.\n" + tokenHelp
-	return c.accessVerb(cmd, c.accessFlags(cmd, true), func(ctx context.Context, a login.Access) error {
+	return c.accessVerb(cmd, c.credentialFlags(cmd), func(ctx context.Context, a login.Access) error {
 		options := mcp.BridgeOptions{
 			URL: a.Server + "/mcp", Transport: a.Transport(), Logger: logged.NewLogger(c.stderr, logged.Plain, slog.LevelInfo),
 			SignIn: a.BridgeSignIn(func(p login.Prompt) { c.askToApprove(p, !p.Resumed) }),

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/client/operator"
 	"github.com/colophon-mcp/colophon/internal/client/transfer"
 	"github.com/colophon-mcp/colophon/internal/client/userfile"
 )
@@ -19,7 +20,9 @@ func exportCommand(c *cli) *cobra.Command {
 	cmd.Long = "Write all that a user can read, to FILE or to standard output: each entity's history, relationships and documents.\n" +
 		"What is deleted or in quarantine is left out, and nothing is encrypted. For a whole installation, use colophon backup."
 	library := cmd.Flags().String("library", "", "only the library with this `name` or uid")
+	workspace := cmd.Flags().StringP("workspace", "w", "", "only the libraries of the workspace with this `id`")
 	return c.adminVerb(cmd, func(r adminRun) error {
+		r.op = operator.InWorkspace(r.op, *workspace)
 		summary := func(n transfer.Written) string {
 			return "Exported " + rowCounts(n.Observations, n.Relationships, n.Documents) + " from " + english.Plural(n.Libraries, "library", "") + "."
 		}
@@ -49,7 +52,9 @@ func importCommand(c *cli) *cobra.Command {
 	var o transfer.Options
 	cmd.Flags().StringVar(&o.Library, "library", "", "put everything in the library with this `name` or uid")
 	cmd.Flags().StringVar(&o.Encoding, "encoding", "", "the file's `encoding`, such as shift_jis (default: UTF-8, UTF-16 or Western, as detected)")
+	workspace := cmd.Flags().StringP("workspace", "w", "", "use and make libraries only in the workspace with this `id`")
 	return c.adminVerbAs(attribution.Importing, cmd, func(run adminRun) error {
+		run.op = operator.InWorkspace(run.op, *workspace)
 		file, err := c.input().Open(run.args[0])
 		if err != nil {
 			return err

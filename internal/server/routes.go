@@ -27,16 +27,14 @@ func (a *App) handler() (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &routes{
-		ServeMux: http.NewServeMux(),
-		gate:     gate.New(gate.Options{Config: a.Config, IAM: a.IAM, Tools: a.Tools, Verifier: verifier, Agents: agents, Log: a.Log, Now: a.Now}),
-	}
+	r := &routes{ServeMux: http.NewServeMux()}
 	r.jar, err = browser.NewJar(browser.Config{
 		PublicURL: a.PublicURL(), HashKey: a.Root.Derive(keys.CookieSigning), BlockKey: a.Root.Derive(keys.CookieEncryption), Now: a.Now,
 	})
 	if err != nil {
 		return nil, err
 	}
+	r.gate = gate.New(gate.Options{Config: a.Config, IAM: a.IAM, Tools: a.Tools, Verifier: verifier, Agents: agents, Jar: r.jar, Log: a.Log, Now: a.Now})
 	endpoint := mcp.Handler(r.gate, a.Root.Derive(keys.MCPSession), a.Log)
 	r.Handle("/mcp", endpoint)
 	r.Handle("/mcp/{$}", endpoint)

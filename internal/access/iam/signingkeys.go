@@ -3,6 +3,8 @@ package iam
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/pem"
 	"fmt"
 	"time"
 
@@ -76,6 +78,23 @@ func (s *Service) KeySet(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	return jose.MarshalKeySet(live)
+}
+
+// PublicKey is the public half of a signing key.
+type PublicKey struct {
+	ID  string `json:"key_id"`
+	PEM string `json:"signing_key_public" jsonschema:"An Ed25519 key in PEM."`
+}
+
+// CurrentPublicKey returns the key that verifies the JWTs that are signed now.
+func (s *Service) CurrentPublicKey(ctx context.Context) (key PublicKey, err error) {
+	var public []byte
+	if err := s.db.Row(ctx, selectLiveKeys+`AND key_secret IS NOT NULL`).Scan(&key.ID, &public); err != nil {
+		return key, err
+	}
+	der, err := x509.MarshalPKIXPublicKey(ed25519.PublicKey(public))
+	key.PEM = string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}))
+	return key, err
 }
 
 // SigningKeys lists all keys, the current one first.

@@ -16,7 +16,9 @@ import (
 // Choice is what the user's flags say. The environment fills in what they leave empty.
 type Choice struct {
 	URL, ConnectionID, Agent string
-	Env                      config.Env
+	// APIKey is the token of --api-key, which wins over all in Env.
+	APIKey string
+	Env    config.Env
 	// Dir is the folder of logins and agent keys.
 	Dir string
 	// NoToken ignores the tokens in Env, for a command that is about logins.
@@ -36,13 +38,22 @@ type Access struct {
 }
 
 // Choose settles the server, the credential and the agent. A connection id wins
-// over a token, which on a server's own machine may be the admin's.
+// over a token in the environment, which on a server's own machine may be the admin's.
 func Choose(ctx context.Context, c Choice) (a Access, err error) {
 	a.Store, a.ID = Store{c.Dir}, cmp.Or(c.ConnectionID, c.Env.Get("connection-id"))
-	if a.ID == "" && !c.NoToken {
-		if err := a.chooseToken(c.Env); err != nil {
-			return a, err
+	switch {
+	case c.APIKey != "" && c.ConnectionID != "":
+		err = errors.New("give --api-key or --connection, not both")
+	case c.APIKey != "":
+		a.ID, a.TokenVariable = "", "--api-key"
+		if a.Token, err = ParseToken(c.APIKey); err != nil {
+			err = fmt.Errorf("--api-key: %w", err)
 		}
+	case a.ID == "" && !c.NoToken:
+		err = a.chooseToken(c.Env)
+	}
+	if err != nil {
+		return a, err
 	}
 	address := cmp.Or(c.URL, c.Env.Get("url"))
 	// A token says nothing of its server, so it is never sent to that of a login.

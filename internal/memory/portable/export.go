@@ -17,9 +17,13 @@ import (
 
 // ExportInput is the input of export-records.
 type ExportInput struct {
-	Library string `json:"library" jsonschema:"A library's uid or name."`
-	Cursor  string `json:"cursor,omitzero"`
+	Library   string `json:"library" jsonschema:"A library's uid or name."`
+	Workspace string `json:"workspace,omitzero" jsonschema:"Look for the library only in this workspace."`
+	Cursor    string `json:"cursor,omitzero"`
 }
+
+// Place narrows the call to the workspace.
+func (in ExportInput) Place() iam.Target { return iam.Target{Workspace: in.Workspace} }
 
 // Exported is the result of export-records.
 type Exported struct {

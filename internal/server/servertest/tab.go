@@ -54,6 +54,16 @@ func (s *Server) AdminTab() *Tab {
 	return s.Tab().SignInWithKey(s.RootKey())
 }
 
+// Cookies is the Cookie header that the tab would send.
+func (b *Tab) Cookies() string {
+	req, err := http.NewRequest(http.MethodGet, b.base, nil)
+	b.must(err)
+	for _, cookie := range b.client.Jar.Cookies(req.URL) {
+		req.AddCookie(cookie)
+	}
+	return req.Header.Get("Cookie")
+}
+
 // A Page is a response, after any redirects. Its checks end the test when they fail.
 type Page struct {
 	*Tab

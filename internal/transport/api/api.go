@@ -42,8 +42,12 @@ func (a *API) Mount(mux *http.ServeMux) {
 			handle(op.Route, a.byRoute(op))
 		}
 	}
-	handle("POST /api/v1/iam", a.masked(a.iam))
-	handle("POST /api/v1/workspaces/{workspace}/config", a.masked(a.workspaceConfig))
+	for _, service := range []string{iamService, usersService, workspacesService, configService} {
+		handle("POST /api/v1/"+service, a.masked(a.service(service)))
+	}
+	for _, service := range []string{configService, libraryService} {
+		handle("POST /api/v1/workspaces/{workspace}/"+service, a.masked(a.service(service)))
+	}
 	handle("POST /api/v1/auth/login", a.masked(a.login))
 	handle("POST /api/v1/auth/change-password", a.masked(a.changePassword))
 	handle("POST /api/v1/auth/bootstrap-status", a.masked(a.bootstrapStatus))

@@ -6,6 +6,7 @@ import (
 	"encoding/json/v2"
 	"net/http"
 	"regexp"
+	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -17,7 +18,18 @@ import (
 
 // enter lets a REST request in, and returns its caller and its body as UTF-8.
 func (a *API) enter(w http.ResponseWriter, r *http.Request, limit int64) (tools.Caller, []byte, error) {
-	visit, err := a.gate.Enter(w, r, gate.REST, limit)
+	return entered(a.gate.Enter(w, r, gate.REST, limit))
+}
+
+// enterRoute is enter for an operation's own route. Those of teams, workspaces and ingestion also take a browser's session.
+func (a *API) enterRoute(w http.ResponseWriter, r *http.Request, op *tools.Operation) (tools.Caller, []byte, error) {
+	if strings.Contains(op.Route, " /mcp_server/api/") || strings.Contains(op.Route, " /library/api/") {
+		return entered(a.gate.EnterWithSession(w, r, a.limitFor(op)))
+	}
+	return a.enter(w, r, a.limitFor(op))
+}
+
+func entered(visit *gate.Visit, err error) (tools.Caller, []byte, error) {
 	if err != nil {
 		return tools.Caller{}, nil, err
 	}
@@ -50,7 +62,7 @@ var wildcard = regexp.MustCompile(`\{(\w+)\}`)
 func (a *API) byRoute(op *tools.Operation) http.HandlerFunc {
 	wildcards := wildcard.FindAllStringSubmatch(op.Route, -1)
 	serve := func(w http.ResponseWriter, r *http.Request) (int, []byte, error) {
-		caller, input, err := a.enter(w, r, a.limitFor(op))
+		caller, input, err := a.enterRoute(w, r, op)
 		if err != nil {
 			return 0, nil, err
 		}

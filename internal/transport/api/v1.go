@@ -1,14 +1,11 @@
 package api
 
 import (
-	"context"
 	"net/http"
-	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
-	"github.com/colophon-mcp/colophon/tools"
 )
 
 const (
@@ -66,71 +63,4 @@ func (a *API) masked(serve func(http.ResponseWriter, *http.Request) ([]byte, err
 		}
 		a.gate.RefuseAs(w, r, failure, status, v1Error{problem})
 	}
-}
-
-func (a *API) iam(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	return a.service(w, r, "iam", "")
-}
-
-func (a *API) workspaceConfig(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	return a.service(w, r, "config", r.PathValue("workspace"))
-}
-
-func (a *API) service(w http.ResponseWriter, r *http.Request, service, workspace string) ([]byte, error) {
-	caller, input, err := a.enter(w, r, a.gate.Config.Limits.RequestBytes)
-	if err != nil {
-		return nil, err
-	}
-	return a.dispatch(r.Context(), caller, service, workspace, input)
-}
-
-// dispatch runs a request to a service: iam, config, or a tool by its name.
-func (a *API) dispatch(ctx context.Context, caller tools.Caller, service, workspace string, input []byte) ([]byte, error) {
-	fields, err := parseObject(input)
-	if err != nil {
-		return nil, err
-	}
-	op, err := a.operationOf(service, fields)
-	if err != nil {
-		return nil, err
-	}
-	switch named := fields.take("workspace"); {
-	case named != "" && workspace != "" && named != workspace:
-		return nil, fault.Invalid("the request names two different workspaces")
-	case !op.Takes("workspace"):
-	case named != "":
-		fields.set("workspace", named)
-	case workspace != "" && service != "iam":
-		fields.set("workspace", workspace)
-	}
-	result, err := a.gate.Tools.Call(ctx, caller, op.Name, gate.Marshal(fields))
-	if err != nil {
-		return nil, err
-	}
-	return result.JSON()
-}
-
-func (a *API) operationOf(service string, fields object) (*tools.Operation, error) {
-	if service != "iam" && service != "config" {
-		op, err := a.gate.Tools.Find(service)
-		if err == nil && !op.IsTool() {
-			err = fault.Invalid("service must be iam, config or the name of a tool")
-		}
-		return op, err
-	}
-	delete(fields, "actor") // always the credential's user
-	name := fields.take("operation")
-	switch {
-	case name == "":
-		return nil, fault.Invalid("operation is required, as a string")
-	case service == "config" && !slices.Contains([]string{"get", "put", "list", "delete"}, name):
-		return nil, fault.Invalid("operation must be get, put, list or delete")
-	case service == "config":
-		name += "-config"
-	}
-	op, err := a.gate.Tools.Find(name)
-	if err == nil && op.IsTool() {
-		err = fault.Invalid("%s is a tool, and not a management operation", name).WithHint("Post to /%s.", name)
-	}
-	return op, err
 }

@@ -11,6 +11,9 @@ import (
 // CSRFField is the name of the form field that carries the CSRF token.
 const CSRFField = "csrf_token"
 
+// CSRFHeader carries it in a request that is not a form.
+const CSRFHeader = "X-CSRFToken"
+
 const maxForm = 1 << 20
 
 // ErrForged means that a form did not come from a page that this server gave
@@ -31,17 +34,37 @@ func (j *Jar) CSRFToken(w http.ResponseWriter, r *http.Request) (string, error) 
 // its CSRF token. A caller that takes files parses the form itself first.
 // [FormRefused] turns the error into a page.
 func (j *Jar) CheckForm(w http.ResponseWriter, r *http.Request) error {
-	// Origin is "null" under our referrer policy. This header is not, and it
-	// also stops a sibling port or subdomain, which could plant a cookie.
-	if site := r.Header.Get("Sec-Fetch-Site"); site == "cross-site" || site == "same-site" {
+	if fromElsewhere(r) {
 		return ErrForged
 	}
 	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 	if err := r.ParseForm(); err != nil {
 		return fmt.Errorf("read form: %w", err)
 	}
+	return j.checkToken(r, r.PostForm.Get(CSRFField))
+}
+
+// CheckRequest is [Jar.CheckForm] for a JSON route, where only a request that changes something needs the token.
+func (j *Jar) CheckRequest(r *http.Request) error {
+	switch {
+	case fromElsewhere(r):
+		return ErrForged
+	case r.Method == http.MethodGet || r.Method == http.MethodHead:
+		return nil
+	}
+	return j.checkToken(r, r.Header.Get(CSRFHeader))
+}
+
+// fromElsewhere does not go by Origin, which is "null" under our referrer policy.
+// It also stops a sibling port or subdomain, which could plant a cookie.
+func fromElsewhere(r *http.Request) bool {
+	site := r.Header.Get("Sec-Fetch-Site")
+	return site == "cross-site" || site == "same-site"
+}
+
+func (j *Jar) checkToken(r *http.Request, sent string) error {
 	want := j.read(r, j.name, csrfValue)
-	if want == "" || subtle.ConstantTimeCompare([]byte(want), []byte(r.PostForm.Get(CSRFField))) != 1 {
+	if want == "" || subtle.ConstantTimeCompare([]byte(want), []byte(sent)) != 1 {
 		return ErrForged
 	}
 	return nil

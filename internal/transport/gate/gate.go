@@ -19,6 +19,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/logged"
+	"github.com/colophon-mcp/colophon/internal/transport/browser"
 	"github.com/colophon-mcp/colophon/tools"
 )
 
@@ -36,6 +37,7 @@ type Options struct {
 	Tools    *tools.Registry
 	Verifier *aauth.Verifier
 	Agents   Agents
+	Jar      *browser.Jar
 	Log      *slog.Logger
 	Now      func() time.Time
 }
@@ -169,6 +171,11 @@ func (g *Gate) identify(ctx context.Context, v *Visit, bearer string) (err error
 	if credential.Kind == iam.KindTeamJWT && v.caller.Transport != MCP {
 		return fault.New(fault.AuthInvalid, "a team JWT is for /mcp only").Because("team_jwt_outside_mcp").WithHint("Use a user token.")
 	}
+	return g.spendRate(v)
+}
+
+func (g *Gate) spendRate(v *Visit) error {
+	credential := v.User.Credential
 	return g.rates.take(rateKey{string(credential.Kind), credential.ID, v.User.UserID}, g.Now())
 }
 

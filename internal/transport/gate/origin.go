@@ -27,7 +27,7 @@ func allowedOrigins(publicURL string, configured []string) map[string]bool {
 }
 
 // Guard keeps other sites' pages away from a bearer-token route, and answers
-// the CORS preflight of those that are allowed. No cookie counts on these routes.
+// the CORS preflight of those that are allowed. They are never allowed to send a cookie.
 func (g *Gate) Guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		origin := r.Header.Get("Origin")
