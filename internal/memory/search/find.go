@@ -29,8 +29,8 @@ type Query struct {
 
 // Hit is an entry that was found. A higher score is a better match, within one search.
 type Hit struct {
-	ID, Kind string
-	Score    float64
+	ID, Owner, Kind string
+	Score           float64
 }
 
 // term is one word of a query.
@@ -45,9 +45,28 @@ func (t term) common() bool { return len(t.docs) == sample }
 
 func (t term) oldestSampled() int64 { return t.docs[len(t.docs)-1] }
 
+// PassageKind is the kind of a document's entries, each of which is a result by itself.
+const PassageKind = "chunk"
+
 // Find returns a page of the entries that have any of the query's terms, best first.
-// q must be one snapshot of the database.
+// An owner comes once, by its best entry, unless its entries are passages. q must be one snapshot of the database.
 func (x *Index) Find(ctx context.Context, q store.Querier, query Query) ([]Hit, error) {
+	wide := query
+	for wide.Offset, wide.Limit = 0, query.Offset+query.Limit; ; wide.Limit *= 4 {
+		hits, err := x.findEntries(ctx, q, wide)
+		exhausted, seen := len(hits) < wide.Limit, map[string]bool{}
+		hits = slices.DeleteFunc(hits, func(h Hit) bool {
+			again := seen[h.Owner] && h.Kind != PassageKind
+			seen[h.Owner] = true
+			return again
+		})
+		if err != nil || exhausted || len(hits) >= query.Offset+query.Limit {
+			return pageOf(hits, query.Offset, query.Limit), err
+		}
+	}
+}
+
+func (x *Index) findEntries(ctx context.Context, q store.Querier, query Query) ([]Hit, error) {
 	if q.Postgres() {
 		// The best plan for a rare term is the worst for a common one.
 		if _, err := store.Value[string](q.Row(ctx, `SELECT set_config('plan_cache_mode', 'force_custom_plan', true)`)); err != nil {

@@ -178,6 +178,22 @@ func (x *Index) Replace(ctx context.Context, tx *store.Tx, library, owner string
 	return x.Add(ctx, tx, entries...)
 }
 
+// Put adds these entries, or replaces those that have their IDs. It leaves their owners' other entries alone.
+func (x *Index) Put(ctx context.Context, tx *store.Tx, entries ...Prepared) error {
+	for _, p := range entries {
+		if err := x.Drop(ctx, tx, p.entry.Library, p.entry.Owner, p.entry.ID); err != nil {
+			return err
+		}
+	}
+	return x.Add(ctx, tx, entries...)
+}
+
+// Drop takes out one entry of an owner, if it is there.
+func (x *Index) Drop(ctx context.Context, tx *store.Tx, library, owner, id string) error {
+	x.waiting.Add(usualBytes)
+	return tx.Do(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ? AND item_id = ?`, library, owner, id)
+}
+
 // Remove takes out all the entries of an owner. For their terms to leave the file too, call Flush.
 func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string) error {
 	removed, err := tx.Exec(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)

@@ -189,7 +189,7 @@ func (m *matcher) load(ctx context.Context, docs []int64) ([]entry, error) {
 		from = `search_entries e WHERE e.doc = ANY (CAST(translate(?, '[]', '{}') AS BIGINT[]))`
 	}
 	return store.All(ctx, m.q, func(s store.Scanner) (e entry, err error) {
-		err = s.Scan(&e.doc, &e.ID, &e.Kind, &e.at, &e.words, &e.terms)
+		err = s.Scan(&e.doc, &e.ID, &e.Owner, &e.Kind, &e.at, &e.words, &e.terms)
 		return e, err
-	}, `SELECT e.doc, e.item_id, e.kind, e.at, e.words, e.terms FROM `+from+` AND `+m.where, append([]any{store.JSON(&docs)}, m.args...)...)
+	}, `SELECT e.doc, e.item_id, e.owner_id, e.kind, e.at, e.words, e.terms FROM `+from+` AND `+m.where, append([]any{store.JSON(&docs)}, m.args...)...)
 }
