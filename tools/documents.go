@@ -3,24 +3,34 @@ package tools
 import (
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/memory/documents"
 )
 
 func (r *Registry) declareDocuments() {
 	m, sources := r.s.Memory, []attribution.Path{attribution.Sources}
 	declareTool(r, Operation{
 		Name: "ingest_document", Title: "Store a document", need: writesMemory, paths: sources, Idempotent: true, TakesDocument: true,
-		Description: "Keep a long text, such as notes, a README or a web page, so that search finds its passages. It is cut into chunks along its headings. " +
-			"Give a source_ref, such as its path or URL: sending new content under it replaces the old, and the same content changes nothing. For short facts use store.",
+		Description: "Keep a long text, such as notes or a web page, so that its passages can be found. New content under the same source_ref replaces the old.",
 	}, stamped(m.Documents.Ingest))
 
 	declareTool(r, Operation{
+		Name: "get_document", Title: "Read a document", need: readsMemory, ReadOnly: true,
+		Description: "Read a document's text. A long one comes in pages: pass next_cursor as cursor.",
+	}, scoped(m.Documents.Read))
+
+	declareTool(r, Operation{
+		Name: "delete_document", Title: "Delete a document", need: writesMemory, paths: documents.ChangePaths, Destructive: true, Idempotent: true,
+		Description: "Hide a document from every read. The user can restore it.",
+	}, stamped(m.Documents.Delete))
+
+	declareTool(r, Operation{
 		Name: "get_chunk", Title: "Read a passage", need: readsMemory, ReadOnly: true,
-		Description: "Read one chunk of a document in full, by a chunk_id from search or list_items. Follow next_chunk_id to read on.",
+		Description: "Read one passage of a document, by its chunk_id.",
 	}, scoped(m.Documents.Chunk))
 
 	declareTool(r, Operation{
 		Name: "list_items", Title: "List documents", need: readsMemory, ReadOnly: true,
-		Description: "List the stored documents, the last stored first, each with the id of its first chunk.",
+		Description: "List the stored documents, newest first.",
 	}, scoped(m.Documents.Items))
 
 	// These do what two of the tools do, so a token needs leave to call those.
@@ -42,6 +52,20 @@ func (r *Registry) declareDocuments() {
 	declare(r, Operation{
 		Name: "retry-job", Route: "POST" + jobs + "{job_id}/retry/", need: ingests, Idempotent: true, Description: "Queue a failed job again.",
 	}, scoped(m.Documents.RetryJob))
+
+	declare(r, Operation{
+		Name: "preview-document", need: ingests, ReadOnly: true, TakesDocument: true,
+		Description: "Say whether storing a text would make a document, replace one or change nothing.",
+	}, scoped(m.Documents.Preview))
+
+	declare(r, Operation{
+		Name: "list-deleted-documents", need: manage(iam.MemoryRead), ReadOnly: true,
+		Description: "List the deleted documents that the caller could restore, the last deleted first, each with who deleted it.",
+	}, scoped(m.Documents.Deleted))
+
+	declare(r, Operation{
+		Name: "restore-document", need: manage(iam.MemoryWrite), paths: documents.ChangePaths, Description: "Bring back a deleted document.",
+	}, stamped(m.Documents.Restore))
 
 	declare(r, Operation{
 		Name: "erase-document", need: manage(iam.MemoryWrite), paths: changePaths, Destructive: true,

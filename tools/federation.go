@@ -18,6 +18,7 @@ func (r *Registry) declareFederation() {
 	federate(r, federation.Relationships)
 	federate(r, federation.Items)
 	federate(r, federation.Chunk)
+	federate(r, federation.Document)
 	federate(r, federation.Snapshot)
 	federate(r, federation.Provenance)
 	federate(r, federation.Neighborhood)

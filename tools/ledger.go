@@ -49,9 +49,11 @@ func (r *Registry) declareLedger() {
 // signedRows has, for each action whose rows follow from its input alone, the check that they do.
 // Signed requests are kept for good, so input that was read one way must always be read that way.
 var signedRows = map[string]func(input []byte, rows []ledger.OpenRow) error{
-	"ingest_document": decoded(documents.IngestInput.Gives),
-	"submit-document": decoded(documents.SubmitInput.Gives),
-	"store":           gives(writes.StoreInput.Batch),
+	"ingest_document":  decoded(documents.IngestInput.Gives),
+	"submit-document":  decoded(documents.SubmitInput.Gives),
+	"delete_document":  decoded(documents.ItemRef.GivesDeletion),
+	"restore-document": decoded(documents.ItemRef.GivesRestoration),
+	"store":            gives(writes.StoreInput.Batch),
 	"correct": gives(func(in writes.CorrectInput) (writes.Batch, error) {
 		return observes(in.EntityRef, snapshot.Corrected, snapshot.Fields{in.Field: in.Value})
 	}),
@@ -107,8 +109,7 @@ func checkProvable(stamp attribution.Stamp, operation string) error {
 	if agent == nil || agent.Evidence.Withheld {
 		return nil
 	}
-	path, _ := agent.Evidence.Request()
-	if name, _ := signedCall(ledger.SignedRequest{Path: path, Body: body}); name != operation {
+	if name, _ := signedCall(ledger.RequestIn(agent.Evidence, body)); name != operation {
 		return fault.Invalid("the ledger could not prove that this signed request calls %s", operation).WithHint("Send it to /mcp or /%s.", operation)
 	}
 	return nil
@@ -143,6 +144,10 @@ func signedCall(request ledger.SignedRequest) (name string, input []byte) {
 			delete(fields, field)
 		}
 		input, _ = json.Marshal(fields) // it was JSON a moment ago
+		return name, input
+	}
+	if takesFile(name) {
+		input, _ = fileInput(request) // without an input, no rows follow
 		return name, input
 	}
 	return name, text.Unmarked(request.Body)

@@ -12,11 +12,15 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 )
 
-const documentsPath = "/documents/"
+const (
+	documentsPath        = "/documents/"
+	deletedDocumentsPath = documentsPath + "deleted/"
+)
 
 var (
-	documentsView = newView("documents")
-	passageView   = newView("passage")
+	documentsView        = newView("documents")
+	passageView          = newView("passage")
+	deletedDocumentsView = newView("deleteddocuments")
 )
 
 func documentsPage(v *visit) {
@@ -51,10 +55,19 @@ func uploadDocuments(v *visit) {
 	if len(files) == 0 {
 		v.check(fault.Invalid("choose a file"))
 	}
+	outcome := "Stored " + count(len(files), "document", "documents") + "."
+	warned := 0
 	for i, file := range files {
 		in := documents.SubmitInput{LibraryUID: v.field("library"), Upload: documents.Upload{Filename: file.Filename, Encoding: v.field("encoding")}}
 		in.Bytes, v.err = readUpload(file)
-		if v.do("submit-document", in); v.err != nil {
+		stored := ask[documents.Ingested](v, "submit-document", in)
+		if len(stored.Notices) > 0 {
+			// The outcome travels in a cookie, which has room for one.
+			if warned++; warned == 1 {
+				outcome += " " + fault.Quote(file.Filename) + ": " + stored.Notices[0].Message
+			}
+		}
+		if v.err != nil {
 			failure := *fault.From(v.err)
 			if failure.Message = fault.Quote(file.Filename) + ": " + failure.Message; i > 0 {
 				failure.Hint += " The files before it were stored."
@@ -63,21 +76,40 @@ func uploadDocuments(v *visit) {
 			return
 		}
 	}
-	v.done(documentsPath, "Stored "+count(len(files), "document", "documents")+".")
+	if warned > 1 {
+		outcome += " Check the others too: " + count(warned-1, "has", "have") + " such a warning."
+	}
+	v.done(documentsPath, outcome)
 }
 
-func readUpload(header *multipart.FileHeader) ([]byte, error) {
+func readUpload(header *multipart.FileHeader) (documents.Base64, error) {
 	file, err := header.Open()
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	defer func() { _ = file.Close() }()
-	return io.ReadAll(file)
+	data, err := io.ReadAll(file)
+	return documents.EncodeBase64(data), err
 }
 
 func retryJob(v *visit) {
 	v.do("retry-job", documents.JobRef{JobID: v.id()})
 	v.done(documentsPath, "The job is queued again.")
+}
+
+func deleteDocument(v *visit) {
+	v.do("delete_document", documents.ItemRef{ItemID: v.id()})
+	v.done(deletedDocumentsPath, "The document is hidden from every read. You can restore it here.")
+}
+
+func deletedDocumentsPage(v *visit) {
+	v.learnNames()
+	v.show(deletedDocumentsView, "Deleted documents", ask[documents.DeletedItems](v, "list-deleted-documents", documents.DeletedInput{Request: v.paging()}))
+}
+
+func restoreDocument(v *visit) {
+	v.do("restore-document", documents.ItemRef{ItemID: v.id()})
+	v.done(documentsPath, "The document is restored.")
 }
 
 func eraseDocument(v *visit) {

@@ -106,8 +106,12 @@ func TestUploads(t *testing.T) {
 	upload(t, tab, csrf, "a.pdf", "%PDF-1.7\n").Is(http.StatusBadRequest).Says("a.pdf", "a PDF document")
 	upload(t, tab, csrf, "big.txt", strings.Repeat("x", 1100<<10)).Is(http.StatusRequestEntityTooLarge)
 	upload(t, s.Tab(), csrf, "a.txt", "text").At("/mcp/oauth/key-auth")
-	page := upload(t, tab, csrf, "menu.md", "# Caf\xe9\r\n\r\nCr\xe8me br\xfbl\xe9e\r\n").Says("Stored 1 document")
+	page := upload(t, tab, csrf, "menu.md", "# Caf\xe9\r\n\r\nCr\xe8me br\xfbl\xe9e\r\n").Says("Stored 1 document", "windows-1252")
 	page.Click("Café").Says("Crème brûlée")
+	deleted := page.Submit("/delete/").At("/documents/deleted/").Says("Café", "By hand")
+	tab.Get("/documents/").Says("There are no documents")
+	page = deleted.Submit("/restore/").At("/documents/").Says("Café")
+	tab.Get("/documents/deleted/").Says("No document is deleted")
 	page.Submit("/erase/").Says("There are no documents")
 }
 

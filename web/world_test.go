@@ -74,6 +74,8 @@ func newWorld(t *testing.T, mark string) world {
 	).Get("entities.0.entity_id")
 	cursor.Call("correct", M{"entity_id": person, "field": "role", "value": "Chief engineer" + mark}).OK()
 	ada.Call("correct", M{"entity_id": person, "field": "role", "value": "Intern"}).Refused("ATTRIBUTION_REQUIRED")
+	draft := cursor.Call("ingest_document", M{"source_ref": "draft.md" + mark, "content": "# Draft " + mark}).OK()
+	cursor.Call("delete_document", M{"item_id": draft.Get("item_id")}).OK()
 	cursor.Call("ingest_document", M{"source_ref": "docs/mooring.md" + mark, "content": "# Mooring guide " + mark + "\n\nLines are doubled above force 6." + mark +
 		"\n\n## Winter\n\n" + strings.Repeat("Check the fenders after every storm. ", 20)}).OK()
 

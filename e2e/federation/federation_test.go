@@ -110,7 +110,9 @@ func TestFromEnrolmentToRevocation(t *testing.T) {
 		me.Tool("search", m{"query": marker, "source": "all"}).Has("results.#", "2").Has("results.0._source", peer).
 			Has("results.0.attribution.tier", "hardware").Has("results.0.attribution.asserted_by", "127.0.0.1")
 		me.Tool("get_chunk", m{"chunk_id": chunk, "source": "all"}).Contains(marker)
-		me.Tool("list_items", m{"source": "all"}).Has("items.0._source", peer)
+		item := me.Tool("list_items", m{"source": "all"}).Has("items.0._source", peer).Get("items.0.item_id")
+		me.Tool("get_document", m{"item_id": item, "source": "all"}).Has("_source", peer).Contains(marker)
+		me.Tool("get_document", m{"item_id": item}).Refused("NOT_FOUND")
 		get := func() servertest.Reply {
 			return me.Tool("retrieve_entity_snapshot", m{"entity_id": found, "source": peer})
 		}
@@ -118,7 +120,7 @@ func TestFromEnrolmentToRevocation(t *testing.T) {
 
 		// Each is in the audit by the time that it is answered, without its words.
 		requests := ada.Call("list-federation-requests", nil).Has("requests.0.operation", "get").Has("requests.0.outcome", "ok")
-		if verbs := strings.Join(requests.Lacks(marker).Each("requests", "verb"), " "); strings.Count(verbs, "query") != 8 {
+		if verbs := strings.Join(requests.Lacks(marker).Each("requests", "verb"), " "); strings.Count(verbs, "query") != 9 {
 			t.Errorf("the audit has: %s", verbs)
 		}
 

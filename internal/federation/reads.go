@@ -94,6 +94,9 @@ var (
 	Chunk = Read[documents.ChunkInput, documents.Chunk]{
 		Tool: "get_chunk", Query: func(in *documents.ChunkInput) Query { return Query{Read: &in.Read} },
 	}
+	Document = Read[documents.ReadInput, documents.Page]{
+		Tool: "get_document", Query: func(in *documents.ReadInput) Query { return Query{Read: &in.Read} },
+	}
 	Snapshot = Read[entities.SnapshotInput, entities.Snapshot]{
 		Tool: "retrieve_entity_snapshot", Query: func(in *entities.SnapshotInput) Query { return Query{Read: &in.Read} },
 	}

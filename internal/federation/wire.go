@@ -27,6 +27,7 @@ var Reads = map[string]string{
 	"list_timeline_events":        "list/events",
 	"list_items":                  "list/items",
 	"get_chunk":                   "get/chunk",
+	"get_document":                "get/document",
 	"retrieve_entity_snapshot":    "get",
 	"retrieve_field_provenance":   "get/provenance",
 	"retrieve_graph_neighborhood": "get/neighborhood",

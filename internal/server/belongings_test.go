@@ -54,6 +54,8 @@ func newPerson(t *testing.T, s *servertest.Server, name string) *person {
 		own(document.Get("first_chunk_id"), "chunk_id")
 		own(document.Get("item_id"), "item_id")
 		own(document.Get("job_id"), "job_id")
+		discarded := call("ingest_document", M{"library": library, "content": p.secret, "source_ref": p.secret})
+		call("delete_document", M{"item_id": own(discarded.Get("item_id"), "item_id")})
 		p.Named("junk").Call("store", M{"library": library, "entities": []M{note}}).OK()
 		own(call("quarantine", M{"library": library, "writer": "client:junk", "reason": p.secret}).Get("quarantine_id"), "quarantine_id")
 	}

@@ -38,9 +38,15 @@ func (e *EncodingError) Error() string {
 // plainly spell Western text. It does not guess further and replaces nothing: other bytes give an
 // [*EncodingError]. No error quotes the file, which may hold a secret.
 func Decode(b []byte, declared string) (string, error) {
+	decoded, _, err := DecodeGuessing(b, declared)
+	return decoded, err
+}
+
+// DecodeGuessing is [Decode] for a user's own text. If it took that for Windows-1252, it returns a [Guess] to show them.
+func DecodeGuessing(b []byte, declared string) (string, *Guess, error) {
 	r, err := newReader(bytes.NewReader(b), declared, min(len(b)+1, blockSize))
 	if err != nil {
-		return "", err
+		return "", nil, err
 	}
 	var out strings.Builder
 	out.Grow(len(b))
@@ -49,14 +55,14 @@ func Decode(b []byte, declared string) (string, error) {
 		out.Write(r.ready)
 	}
 	if !errors.Is(r.err, io.EOF) {
-		return "", r.err
+		return "", nil, r.err
 	}
-	return out.String(), nil
+	return out.String(), r.Guess, nil
 }
 
 // NewTolerantReader is [Decode] for a stream, in constant memory, and for a caller that skips a damaged
 // line and goes on. What cannot be decoded comes through as invalid UTF-8, so the caller must check each line.
-func NewTolerantReader(r io.Reader, declared string) (io.Reader, error) {
+func NewTolerantReader(r io.Reader, declared string) (*Reader, error) {
 	decoded, err := newReader(r, declared, blockSize)
 	if err != nil {
 		return nil, err
@@ -65,11 +71,15 @@ func NewTolerantReader(r io.Reader, declared string) (io.Reader, error) {
 	return decoded, nil
 }
 
-type reader struct {
+// A Reader decodes a stream.
+type Reader struct {
+	// Guess is set once a part of the stream has been taken for Windows-1252.
+	Guess *Guess
+
 	src      *bufio.Reader // UTF-8, unless the encoding is still open
 	encoding string        // empty if neither declared nor marked
 	tolerant bool
-	guess    guess
+	shown    evidence
 
 	started bool
 	afterCR bool
@@ -79,7 +89,7 @@ type reader struct {
 	err     error
 }
 
-func newReader(r io.Reader, declared string, size int) (*reader, error) {
+func newReader(r io.Reader, declared string, size int) (*Reader, error) {
 	named, err := lookupCharset(declared)
 	if err != nil {
 		return nil, err
@@ -93,10 +103,10 @@ func newReader(r io.Reader, declared string, size int) (*reader, error) {
 	if cs.decoder != nil {
 		src = bufio.NewReaderSize(transform.NewReader(src, cs.decoder), size)
 	}
-	return &reader{src: src, encoding: cs.name}, nil
+	return &Reader{src: src, encoding: cs.name}, nil
 }
 
-func (r *reader) Read(p []byte) (int, error) {
+func (r *Reader) Read(p []byte) (int, error) {
 	for len(r.ready) == 0 {
 		if r.err != nil {
 			return 0, r.err
@@ -109,14 +119,14 @@ func (r *reader) Read(p []byte) (int, error) {
 }
 
 // fill decodes the next block into r.ready.
-func (r *reader) fill() {
+func (r *Reader) fill() {
 	block, err := r.src.Peek(r.src.Size())
 	if r.err = err; err == nil {
 		block = block[:blockEnd(block)]
 	}
 	size := len(block)
 	if r.encoding == "" {
-		block = r.guess.decode(block)
+		block = r.shown.decode(block)
 	}
 	for !r.started && len(block) > 0 {
 		var marked bool
@@ -130,13 +140,16 @@ func (r *reader) fill() {
 	if !valid {
 		r.ready = r.ready[:validPrefix(r.ready)]
 	}
+	if r.shown == isWestern && r.Guess == nil {
+		r.Guess = firstGuess(r.ready, r.lines)
+	}
 	r.lines += bytes.Count(r.ready, []byte("\n"))
 	if !valid && (err == nil || errors.Is(err, io.EOF)) {
 		r.err = &EncodingError{Line: r.lines + 1, Encoding: r.encoding}
 	}
 }
 
-func (r *reader) unifyLineEnds(block []byte) []byte {
+func (r *Reader) unifyLineEnds(block []byte) []byte {
 	r.buf = r.buf[:0]
 	for len(block) > 0 {
 		if r.afterCR {

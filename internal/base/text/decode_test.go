@@ -60,9 +60,21 @@ func TestDecodeUnicode(t *testing.T) {
 func TestDecodeWestern(t *testing.T) {
 	for _, want := range []string{
 		"café", "“Voilà” – it’s 5 € à Noël, où?", "„Größe“ und „groß“, Äpfel", "¿Informação? São João, 1º",
-		"Þetta er góður dagur", "blåbær på øya, 20 °C, 5 m²", strings.Repeat("plain ascii\n", 9000) + "naïve",
+		"Þetta er góður dagur", "« Été » – la bibliothèque… ½ ± ¼", "blåbær på øya, 20 °C, 5 m²", strings.Repeat("plain ascii\n", 9000) + "naïve",
 	} {
 		wantText(t, encode(t, charmap.Windows1252, want), "", want)
+	}
+}
+
+func TestAGuessIsOwnedUpTo(t *testing.T) {
+	late := strings.Repeat("plain ascii\n", 9000) + "a na\xefve caf\xe9"
+	if _, guess, err := text.DecodeGuessing([]byte(late), ""); err != nil || guess == nil || *guess != (text.Guess{Line: 9001, Word: "naïve"}) {
+		t.Errorf("the guess is %+v, %v", guess, err)
+	}
+	for in, declared := range map[string]string{"plain": "", "café": "", "\xff\xfe\xe9\x00": "", "caf\xe9": "latin1"} {
+		if _, guess, err := text.DecodeGuessing([]byte(in), declared); err != nil || guess != nil {
+			t.Errorf("%q was guessed at: %+v, %v", in, guess, err)
+		}
 	}
 }
 
@@ -76,6 +88,9 @@ func TestOtherCodePagesMustBeDeclared(t *testing.T) {
 		{"KOI8-R", charmap.KOI8R, "да"},
 		{"windows-1250", charmap.Windows1250, "Zażółć gęślą jaźń"},
 		{"latin-2", charmap.ISO8859_2, "Děkuji, město"},
+		{"cp1250", charmap.Windows1250, "Račun je plaćen"},
+		{"cp437", charmap.CodePage437, "Café in Málaga"},
+		{"gbk", simplifiedchinese.GBK, "触凹肤挤触凹"},
 		{"windows-1254", charmap.Windows1254, "Işık ve yağmur"},
 		{"mac-roman", charmap.Macintosh, "café crème"},
 		{"cp850", charmap.CodePage850, "Müller"},

@@ -1,6 +1,9 @@
 package text
 
 import (
+	"bytes"
+	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -9,17 +12,40 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// A guess is what the bytes so far have shown of an undeclared 8-bit encoding.
-type guess uint8
+// A Guess says that bytes which are not Unicode were read as Windows-1252. Other code
+// pages can pass for it, so only the reader can tell whether that was right.
+type Guess struct {
+	// Line, counted from 1, has the first Word that depends on the guess.
+	Line int
+	Word string
+}
+
+func (g Guess) String() string {
+	return fmt.Sprintf("the file is not UTF-8 and names no encoding, so it was read as windows-1252, which gives %q on line %d", g.Word, g.Line)
+}
+
+var foreignWord = regexp.MustCompile(`[A-Za-z]{0,20}[^\x00-\x7F](?:[A-Za-z]|[^\x00-\x7F]){0,20}`)
+
+// firstGuess finds the first word that is not ASCII in a decoded block, which comes after some lines.
+func firstGuess(block []byte, lines int) *Guess {
+	at := foreignWord.FindIndex(block)
+	if at == nil {
+		return nil
+	}
+	return &Guess{Line: lines + bytes.Count(block[:at[0]], []byte("\n")) + 1, Word: string(block[at[0]:at[1]])}
+}
+
+// evidence is what the bytes so far have shown of an undeclared 8-bit encoding.
+type evidence uint8
 
 const (
-	onlyASCII guess = iota
+	onlyASCII evidence = iota
 	isUTF8
 	isWestern
 )
 
 // decode returns block as UTF-8, or as it is if it cannot be read safely.
-func (g *guess) decode(block []byte) []byte {
+func (g *evidence) decode(block []byte) []byte {
 	if *g == isUTF8 || isASCII(block) {
 		return block
 	}
@@ -69,6 +95,9 @@ func looksWestern(text []rune) bool {
 		}
 		return text[i]
 	}
+	if hasPairsOfBytes(text) {
+		return false
+	}
 	var run int
 	var thorn, acute bool
 	for i, r := range text {
@@ -93,6 +122,29 @@ func looksWestern(text []rune) bool {
 	return !thorn || acute // Icelandic has both; Turkish ı, ş and ğ read as the first kind alone
 }
 
+// typography is what Western text may put anywhere.
+const typography = "’‘“”–—…«»\u00A0\u00AD"
+
+// hasPairsOfBytes reports whether text has a row of assorted signs and letters, as two-byte characters give.
+func hasPairsOfBytes(text []rune) bool {
+	const longest, kinds = 3, 3
+	var row []rune
+	for _, r := range text {
+		if r < utf8.RuneSelf || strings.ContainsRune(typography, r) {
+			row = row[:0]
+			continue
+		}
+		if row = append(row, r); len(row) <= longest {
+			continue
+		}
+		row = row[len(row)-longest-1:]
+		if len(slices.Compact(slices.Sorted(slices.Values(row)))) >= kinds {
+			return true
+		}
+	}
+	return false
+}
+
 // fitsBetween reports whether Western text could have r, which is not ASCII, between its neighbours.
 func fitsBetween(before, r, after rune) bool {
 	switch {
@@ -105,7 +157,11 @@ func fitsBetween(before, r, after rune) bool {
 		}
 	case r == 'ì' || r == 'ù':
 		return !unicode.IsLetter(after) // Czech ě and ů; in the West these only end words
-	case strings.ContainsRune("’‘“”–—…·´«»°®™×\u00A0\u00AD", r):
+	case r == 'è' && strings.ContainsRune("aeiouk", after):
+		return false // the č of Central Europe
+	case r == '‚' || r == '„':
+		return !unicode.IsLetter(before) // these open a quotation; in DOS they are é and ä
+	case strings.ContainsRune(typography+"·´°®™×", r):
 		return true
 	}
 	if unicode.IsLetter(r) {

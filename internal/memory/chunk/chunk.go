@@ -43,14 +43,21 @@ type Document struct {
 func Split(body string, format Format) Document {
 	switch format {
 	case Markdown:
-		title, end := frontMatter(body)
-		return pack(title, body, markdownBlocks(body, end))
+		return splitMarkdown(body)
 	case HTML:
 		page := renderHTML(body)
 		return pack(page.title, string(page.out), slices.Values(page.blocks))
 	default:
 		return pack("", body, slices.Values([]block{}))
 	}
+}
+
+// Readable returns the text that [Split] cuts up: body itself, or of HTML what a reader sees.
+func Readable(body string, format Format) string {
+	if format == HTML {
+		return string(renderHTML(body).out)
+	}
+	return body
 }
 
 // A block marks where a paragraph, list, table, code block or heading starts. It runs to the next.

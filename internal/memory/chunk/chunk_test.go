@@ -62,6 +62,44 @@ func TestSplit(t *testing.T) {
 	}
 }
 
+func TestHTMLKeepsItsMeaning(t *testing.T) {
+	for page, want := range map[string]string{
+		"<table><tr><th>Item<th>Debit<th>Credit<tr><td>Refund<td></td><td>40</table>":                    "Item | Debit | Credit\nRefund | | 40",
+		"<table><tr><th><th>A<th>B\n<tr>\n<td> </td>\n<td/>\n<td>1</td></tr></table>":                    "| A | B\n| | 1",
+		"<table><tr><td colspan=2>Sum<td>9<tr><td rowspan=2>a<td>b<tr><td>c<tr><td>d</table>":            "Sum | | 9\na | b\n| c\nd",
+		"<table><tr><th><p>A</p><th><div>B</div><tr><td><p>x</p><p>y</p><td>z<br></table>after":          "A | B\nx / y | z\n\nafter",
+		"<table><tr><td><h1>Title</h1><p>one<p>two</table>":                                              "Title\n\none\ntwo",
+		"10<sup>6</sup> l, 10<sup>-3</sup>m, e<sup>x + 1</sup>, 1<sup>st</sup>, Tidal<sup>12</sup>.":     "10^6 l, 10^-3 m, e^(x + 1), 1st, Tidal^12.",
+		"H<sub>2</sub>O, 101<sub>2</sub>, x<sub>i</sub>":                                                 "H2O, 101_2, x_i",
+		"Price <del>40</del><ins>25</ins>, <s>old </s>new, <q>so</q>":                                    "Price ~~40~~ 25, ~~old~~ new, “so”",
+		`<a href="/">Home</a><a href="/p">Pricing</a>, <a href="#top">top</a> <a href="x.org">x.org</a>`: "Home (/) Pricing (/p), top x.org",
+		`<h2><a href="/a">Head</a></h2><a href="javascript:go()">Go</a>`:                                 "Head\n\nGo",
+		`<ol start="4"><li>Drain<li>Refill<li value=9>Close<ul><li>hatch</ul><li>Go</ol>`:                "4. Drain\n5. Refill\n9. Close\n\n  - hatch\n\n10. Go",
+		`<ol type=A><li>a<li>b</ol><ol type=i start=4 reversed><li>c<li>d</ol>`:                          "A. a\nB. b\n\niv. c\niii. d",
+		`<input type=checkbox checked>done <input type=checkbox>open`:                                    "[x] done [ ] open",
+		`<ruby>漢<rp>(</rp><rt>kan</rt><rp>)</rp></ruby>字`:                                                "漢(kan)字",
+	} {
+		if got := chunk.Readable(page, chunk.HTML); got != want {
+			t.Errorf("%s\n got %q\nwant %q", page, got, want)
+		}
+	}
+}
+
+func TestMarkdownTitles(t *testing.T) {
+	for body, want := range map[string]string{
+		"---\nname: Tide tables\ndescription: a: b\n---\ntext": "Tide tables",
+		"---\nname: slug\nTitle: 'Plan'\n---\n# A":             "Plan",
+		"---\nname: slug\n---\n# A":                            "A",
+		"---\nauthor:\n  name: Ada\n---\ntext":                 "",
+		"+++\ntitle = \"Plan\"\n+++\ntext":                     "Plan",
+		"<div align=center><h1>Tool</h1></div>\n\ntext":        "Tool",
+	} {
+		if got := chunk.Split(body, chunk.Markdown).Title; got != want {
+			t.Errorf("%q has the title %q, want %q", body, got, want)
+		}
+	}
+}
+
 func TestLongTextIsCutAtItsBestBreak(t *testing.T) {
 	for unit, ending := range map[string]string{
 		"One line,\nthen. Its end\n\n": "Its end",
@@ -110,7 +148,7 @@ func TestHeadingsHoldThroughALongDocument(t *testing.T) {
 var awkward = map[chunk.Format][]string{
 	chunk.Text:     {"x", "The quick brown fox. "},
 	chunk.Markdown: {">", "- ", "> - ", "[", "*a ", "a\n\n", "# a\nb\n", "# *a*\n", "- a\n", "`", "\n", "The quick brown fox.\n"},
-	chunk.HTML:     {"<div>x", "<b><i>x", "<h1>x<p>y", "<table><tr><td>x", "<p>The quick brown fox.</p>"},
+	chunk.HTML:     {"<div>x", "<b><i>x", "<h1>x<p>y", "<table><tr><td>x", "<tr><td rowspan=99 colspan=99>x", "<ol><li>x", "<sup><a href=u>x", "<h1><s><sub>x</h1>", "<p>The quick brown fox.</p>"},
 }
 
 func TestAwkwardDocuments(t *testing.T) {
@@ -160,12 +198,12 @@ func FuzzSplit(f *testing.F) {
 	f.Add([]byte("---\na: b\n---\n# A *b*\n\n- c\n\t> d\n\nE\n==\n```\nf"), uint8(1))
 	f.Add([]byte("<meta charset=koi8-r><title>a</title><h1>a</h1><li><pre> \xc1</pre><img alt=x>"), uint8(40))
 	f.Fuzz(func(t *testing.T, data []byte, times uint8) {
-		body, _, err := chunk.Read(data, chunk.Hints{})
+		file, err := chunk.Read(data, chunk.Hints{})
 		if err != nil {
 			return
 		}
 		for _, format := range []chunk.Format{chunk.Text, chunk.Markdown, chunk.HTML} {
-			checked(t, strings.Repeat(body, int(times)), format)
+			checked(t, strings.Repeat(file.Text, int(times)), format)
 		}
 	})
 }

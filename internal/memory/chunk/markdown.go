@@ -2,6 +2,7 @@ package chunk
 
 import (
 	"bytes"
+	"cmp"
 	"html"
 	"iter"
 	"regexp"
@@ -135,16 +136,27 @@ func withoutMarkup(line string) string {
 }
 
 var (
-	frontMatterBlock = regexp.MustCompile(`\A---[ \t]*\n[\w-]+:(?s:.*?)\n(?:---|\.\.\.)[ \t]*(?:\n|\z)`)
-	frontMatterTitle = regexp.MustCompile(`(?m)^title:[ \t]*(?:"(.*)"|'(.*)'|([^>|\s].*))[ \t]*$`)
+	// Front matter is YAML between dashes, or TOML between plus signs.
+	frontMatterBlock = regexp.MustCompile(`\A(?:---[ \t]*\n[\w-]+:(?s:.*?)\n(?:---|\.\.\.)|\+\+\+[ \t]*\n(?s:.*?)\n\+\+\+)[ \t]*(?:\n|\z)`)
+	frontMatterField = regexp.MustCompile(`(?mi)^(title|name)[ \t]*[:=][ \t]*(?:"(.*)"|'(.*)'|([^>|\s].*))[ \t]*$`)
+	openingHeading   = regexp.MustCompile(`(?is)\A\s*(?:<[^>]*>\s*)*?<h1[\s>].*?</h1>`)
 )
 
-// frontMatter returns the title and the end of a leading YAML block, which Markdown alone would
-// take for a heading.
-func frontMatter(body string) (title string, end int) {
+// splitMarkdown takes the title from the front matter, else from the first heading, else from the front matter's name.
+func splitMarkdown(body string) Document {
+	// Markdown alone would take the front matter for a heading.
 	matter := frontMatterBlock.FindString(truncate(body, windowBytes))
-	if m := frontMatterTitle.FindStringSubmatch(matter); m != nil {
-		title = label(m[1] + m[2] + m[3])
+	doc := pack(frontMatterValue(matter, "title"), body, markdownBlocks(body, len(matter)))
+	inTags := openingHeading.FindString(truncate(body[len(matter):], sniffBytes))
+	doc.Title = cmp.Or(doc.Title, Split(inTags, HTML).Title, frontMatterValue(matter, "name"))
+	return doc
+}
+
+func frontMatterValue(matter, key string) string {
+	for _, m := range frontMatterField.FindAllStringSubmatch(matter, -1) {
+		if strings.EqualFold(m[1], key) {
+			return label(m[2] + m[3] + m[4])
+		}
 	}
-	return title, len(matter)
+	return ""
 }

@@ -3,6 +3,7 @@ package chunk
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"mime"
 	"path"
 	"regexp"
@@ -34,12 +35,40 @@ type Hints struct {
 	Encoding string // outranks the charset of Type
 }
 
+// A File is a document that has been decoded.
+type File struct {
+	Text   string
+	Format Format
+	// Guess is set if the encoding had to be guessed.
+	Guess *text.Guess
+}
+
 // Read decodes a file and tells its format: from its type, else its name, else its content.
 // Anything but text, Markdown or HTML gives an [*UnsupportedError]. A name alone never does, so
 // text that was taken out of report.pdf may keep that name.
-func Read(data []byte, hints Hints) (string, Format, error) {
+//
+// Signed uploads are read again whenever the ledger is verified. So before Read gives another
+// result for a file that it has accepted, keep its present way, as [ReadAsAtFirst] keeps the first.
+func Read(data []byte, hints Hints) (File, error) {
+	return read(data, hints, text.DecodeGuessing, sniff)
+}
+
+// ReadAsAtFirst reads a file as the first release did, to check what that stored. It took
+// more files for Windows-1252, and all that opens with a tag and has no Markdown heading for HTML.
+func ReadAsAtFirst(data []byte, hints Hints) (File, error) {
+	decode := func(data []byte, encoding string) (string, *text.Guess, error) {
+		body, guess, err := text.DecodeGuessing(data, encoding)
+		if bad, failed := errors.AsType[*text.EncodingError](err); guess != nil || failed && bad.Encoding == "" {
+			return text.DecodeGuessing(data, "windows-1252")
+		}
+		return body, guess, err
+	}
+	return read(data, hints, decode, sniffStart)
+}
+
+func read(data []byte, hints Hints, decode func([]byte, string) (string, *text.Guess, error), sniff func(string) Format) (File, error) {
 	if kind := signature(data); kind != "" {
-		return "", "", &UnsupportedError{kind}
+		return File{}, &UnsupportedError{kind}
 	}
 	mediaType, params, err := mime.ParseMediaType(hints.Type)
 	if err != nil {
@@ -47,22 +76,25 @@ func Read(data []byte, hints Hints) (string, Format, error) {
 	}
 	format, err := declaredFormat(strings.TrimSpace(mediaType))
 	if err != nil {
-		return "", "", err
+		return File{}, err
 	}
 	format = cmp.Or(format, formatNames[extension(hints.Name)])
 
 	encoding := cmp.Or(hints.Encoding, params["charset"])
-	if encoding == "" && cmp.Or(format, sniff(string(head(data)))) == HTML {
+	if encoding == "" && cmp.Or(format, sniffStart(string(head(data)))) == HTML {
 		encoding = htmlEncoding(data)
 	}
-	body, err := text.Decode(data, encoding)
+	body, guess, err := decode(data, encoding)
 	if err != nil && isBinary(head(data)) || isBinary([]byte(truncate(body, sniffBytes))) {
-		return "", "", &UnsupportedError{binaryKind(data, hints.Name)}
+		return File{}, &UnsupportedError{binaryKind(data, hints.Name)}
 	}
 	if err != nil {
-		return "", "", err
+		return File{}, err
 	}
-	return body, cmp.Or(format, sniff(body)), nil
+	if format == "" {
+		format = sniff(body)
+	}
+	return File{body, format, guess}, nil
 }
 
 var formatNames = map[string]Format{
@@ -98,24 +130,6 @@ func extension(name string) string {
 }
 
 func head(data []byte) []byte { return data[:min(len(data), sniffBytes)] }
-
-var (
-	htmlPage = regexp.MustCompile(`(?is)\A\s*(?:<\?xml.*?>\s*)?(?:<!--.*?-->\s*)*<(?:!doctype\s+html|html|head|body|meta|title)[\s>]`)
-	htmlPart = regexp.MustCompile(`(?i)\A\s*<(?:h[1-6]|p|div|table|ul|ol|article|section|main)[\s>]`)
-	markdown = regexp.MustCompile("(?m)^(?:#{1,6} +\\S|```|~~~)|\\S\\n={3,}[ \\t]*$|\\A---\\n[\\w-]+:")
-)
-
-func sniff(body string) Format {
-	switch body = truncate(body, sniffBytes); {
-	case htmlPage.MatchString(body):
-		return HTML
-	case markdown.MatchString(body): // before fragments, as many a README opens with a tag
-		return Markdown
-	case htmlPart.MatchString(body):
-		return HTML
-	}
-	return Text
-}
 
 var charsetParameter = regexp.MustCompile(`(?i)(?:charset|\A<\?xml[^>]*encoding)\s*=\s*["']?([\w:.-]+)`)
 

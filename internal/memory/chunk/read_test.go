@@ -29,6 +29,14 @@ func TestRead(t *testing.T) {
 		{"a", chunk.Hints{Name: "https://example.com/A.MD?x=1.2", Type: "application/octet-stream"}, chunk.Markdown, "a"},
 		{"a", chunk.Hints{Type: "Markdown"}, chunk.Markdown, "a"},
 		{"<p align=center>logo</p>\n\n# a", chunk.Hints{}, chunk.Markdown, "a"},
+		{"<div>logo</div>\n\nIt returns a list.", chunk.Hints{}, chunk.Markdown, "list."},
+		{"<div>It returns a Vec<String>.</div>", chunk.Hints{}, chunk.Markdown, "</div>"},
+		{"<p>Call `f` first.", chunk.Hints{}, chunk.Markdown, "first."},
+		{"<p>See [the guide](g.md).", chunk.Hints{}, chunk.Markdown, "."},
+		{"<div>\n\n- one\n- two\n\n</div>", chunk.Hints{}, chunk.Markdown, "</div>"},
+		{"+++\ntitle = 'a'\n+++\nb", chunk.Hints{}, chunk.Markdown, "b"},
+		{"<div><o:p>a</o:p>\n\nb<br><code>`c`</code><svg><path/><defs></defs></svg></div>\n\n<p>d", chunk.Hints{}, chunk.HTML, "d"},
+		{"<html><p>`a` Vec<String>", chunk.Hints{}, chunk.HTML, ">"},
 		{"\xff\xfe<\x00p\x00>\x00a\x00", chunk.Hints{}, chunk.HTML, "<p>a"},
 		{"\xe4\xe0", chunk.Hints{Type: "text/html; charset=cp1251"}, chunk.HTML, "да"},
 		{"<!-- <meta charset=koi8-r> --><meta charset='windows-1251'>\xe4\xe0", chunk.Hints{}, chunk.HTML, "да"},
@@ -37,12 +45,12 @@ func TestRead(t *testing.T) {
 		{"<meta charset=windows-1251>да", chunk.Hints{}, chunk.HTML, "да"},
 		{"<meta charset=koi8-r>\xe4\xe0", chunk.Hints{Encoding: "cp1251"}, chunk.HTML, "да"},
 	} {
-		body, format, err := chunk.Read([]byte(c.data), c.hints)
-		if err != nil || format != c.format || !strings.HasSuffix(body, c.ending) {
-			t.Errorf("Read(%q, %+v) = %q, %s, %v", c.data, c.hints, body, format, err)
+		file, err := chunk.Read([]byte(c.data), c.hints)
+		if err != nil || file.Format != c.format || !strings.HasSuffix(file.Text, c.ending) {
+			t.Errorf("Read(%q, %+v) = %q, %s, %v", c.data, c.hints, file.Text, file.Format, err)
 		}
 	}
-	_, _, err := chunk.Read([]byte("ok\n\xef\xf0\xe8\xe2\xe5\xf2"), chunk.Hints{})
+	_, err := chunk.Read([]byte("ok\n\xef\xf0\xe8\xe2\xe5\xf2"), chunk.Hints{})
 	if bad, ok := errors.AsType[*text.EncodingError](err); !ok || bad.Line != 2 {
 		t.Errorf("an undeclared code page gave %v", err)
 	}
@@ -78,7 +86,7 @@ func TestOtherFormatsAreRefusedByName(t *testing.T) {
 		{"\x01\x02\x03\x04", chunk.Hints{}, "binary"},
 		{"a", chunk.Hints{Type: "application/x-thing"}, "application/x-thing"},
 	} {
-		_, _, err := chunk.Read([]byte(c.data), c.hints)
+		_, err := chunk.Read([]byte(c.data), c.hints)
 		if bad, ok := errors.AsType[*chunk.UnsupportedError](err); !ok || !strings.Contains(bad.Kind, c.want) {
 			t.Errorf("want %s refused, got %v", c.want, err)
 		}

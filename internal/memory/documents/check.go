@@ -25,10 +25,13 @@ func (s *Service) check(ctx context.Context, q store.Querier, library, item stri
 		return core.OrMismatch(err, 0, "the versions shown of document %s are not those of the ledger", item)
 	}
 	for i, v := range seen {
-		want, err := splits{}.of(ctx, q, s, v)
-		dv := views[i]
-		if err != nil || dv.total != len(want) || dv.indexed < 0 || dv.indexed > dv.total || dv.indexed < dv.total && !unfinished {
-			return core.OrMismatch(err, v.seq, "document %s lacks some of its chunks", item)
+		text, err := s.textOf(ctx, q, v)
+		if err != nil || digest(text) != v.SHA256 {
+			return core.OrMismatch(store.OrMissing(err, nil), v.seq, "document %s does not have the text that was stored", item)
+		}
+		want, dv := chunk.Split(text, v.Format).Chunks, views[i]
+		if dv.total != len(want) || dv.indexed < 0 || dv.indexed > dv.total || dv.indexed < dv.total && !unfinished {
+			return core.OrMismatch(nil, v.seq, "document %s lacks some of its chunks", item)
 		}
 		if same, err := s.holdsChunks(ctx, q, library, v, want[:dv.indexed]); err != nil || !same {
 			return core.OrMismatch(err, v.seq, "the chunks of document %s are not those of its text", item)
@@ -56,9 +59,9 @@ func (s *Service) holdsChunks(ctx context.Context, q store.Querier, library stri
 			entries = append(entries, s.chunkEntry(v, i, want[i]))
 		}
 		return nil
-	}, `SELECT id, text_content FROM chunks WHERE document_id = ? ORDER BY id`, v.ID)
+	}, `SELECT id, text_content FROM chunks WHERE document_id = ? ORDER BY id`, v.view)
 	if err != nil || !same || len(entries) != len(want) {
 		return false, err
 	}
-	return s.Index.Holds(ctx, q, library, v.ID, entries)
+	return s.Index.Holds(ctx, q, library, v.view, entries)
 }

@@ -22,18 +22,26 @@ const (
 	chunksAtOnce = 50
 )
 
-// splits keeps the chunks of versions, by id, from one transaction of a job to the next.
-type splits map[string][]chunk.Chunk
+// splits keeps the chunks of texts from one transaction of a job to the next.
+type splits map[splitKey][]chunk.Chunk
+
+type splitKey struct {
+	sha256 string
+	format chunk.Format
+}
+
+func (b documentBody) splitKey() splitKey { return splitKey{b.SHA256, b.Format} }
 
 func (known splits) of(ctx context.Context, q store.Querier, s *Service, v Version) ([]chunk.Chunk, error) {
-	if known[v.ID] == nil {
+	key := v.splitKey()
+	if known[key] == nil {
 		text, err := s.textOf(ctx, q, v)
 		if err != nil {
 			return nil, err
 		}
-		known[v.ID] = chunk.Split(text, v.Format).Chunks
+		known[key] = chunk.Split(text, v.Format).Chunks
 	}
-	return known[v.ID], nil
+	return known[key], nil
 }
 
 // chunkBody is the sealed part of a row of chunks.
@@ -43,12 +51,12 @@ type chunkBody struct {
 }
 
 func (v Version) chunkID(position int) string {
-	return "chk_" + strings.TrimPrefix(v.ID, "doc_") + "_" + strconv.Itoa(position)
+	return "chk_" + strings.TrimPrefix(v.view, "doc_") + "_" + strconv.Itoa(position)
 }
 
 func (s *Service) chunkEntry(v Version, position int, c chunk.Chunk) search.Prepared {
 	return s.Index.Prepare(search.Entry{
-		Library: v.library, Owner: v.ID, ID: v.chunkID(position), Kind: SearchKind, Type: documentType, Low: v.low, High: v.high,
+		Library: v.library, Owner: v.view, ID: v.chunkID(position), Kind: SearchKind, Type: documentType, Low: v.low, High: v.high,
 		At: v.Author.Attribution.AttributedAt, Writers: []string{v.writer}, Title: v.heading(c.Headings), Text: c.Text,
 	})
 }
@@ -60,19 +68,19 @@ func (v Version) heading(headings []string) string {
 
 // documentView is a row of document_views.
 type documentView struct {
-	id                        string
+	id, version               string
 	low, high, indexed, total int
 }
 
 func (dv documentView) shows(v Version) bool {
-	return dv.id == v.ID && dv.low == v.low && dv.high == v.high
+	return dv.id == v.view && dv.version == v.ID && dv.low == v.low && dv.high == v.high
 }
 
 func viewsOf(ctx context.Context, q store.Querier, item string) ([]documentView, error) {
 	return store.All(ctx, q, func(row store.Scanner) (dv documentView, err error) {
-		err = row.Scan(&dv.id, &dv.low, &dv.high, &dv.indexed, &dv.total)
+		err = row.Scan(&dv.id, &dv.version, &dv.low, &dv.high, &dv.indexed, &dv.total)
 		return dv, err
-	}, `SELECT v.id, v.low, v.high, v.indexed, v.total FROM documents d JOIN document_views v ON v.id = d.id WHERE d.item_id = ? ORDER BY v.low`, item)
+	}, `SELECT id, document_id, low, high, indexed, total FROM document_views WHERE item_id = ? ORDER BY low`, item)
 }
 
 // dropViews removes what is derived from an item, but for the views that show one of keep, which it returns.
@@ -96,19 +104,19 @@ func (s *Service) dropViews(ctx context.Context, tx *store.Tx, library, item str
 }
 
 // advance takes an item's chunks one batch closer to its ledger rows. The library must be locked.
-func (s *Service) advance(ctx context.Context, tx *store.Tx, item string, texts splits) (done bool, err error) {
+func (s *Service) advance(ctx context.Context, tx *store.Tx, library, item string, texts splits) (done bool, err error) {
 	seen, err := s.seenVersions(ctx, tx, item)
-	if err != nil || len(seen) == 0 {
-		return true, err
+	if err != nil {
+		return false, err
 	}
-	kept, err := s.dropViews(ctx, tx, seen[0].library, item, seen)
+	kept, err := s.dropViews(ctx, tx, library, item, seen)
 	if err != nil {
 		return false, err
 	}
 	done = true
 	for _, v := range seen {
 		from := 0
-		if i := slices.IndexFunc(kept, func(dv documentView) bool { return dv.id == v.ID }); i >= 0 {
+		if i := slices.IndexFunc(kept, func(dv documentView) bool { return dv.id == v.view }); i >= 0 {
 			if from = kept[i].indexed; from == kept[i].total {
 				continue
 			}
@@ -123,8 +131,8 @@ func (s *Service) advance(ctx context.Context, tx *store.Tx, item string, texts 
 				return false, err
 			}
 		}
-		err = tx.Do(ctx, `INSERT INTO document_views (id, library_id, low, high, indexed, total) VALUES (?, ?, ?, ?, ?, ?)
-			ON CONFLICT (id) DO UPDATE SET indexed = excluded.indexed, total = excluded.total`, v.ID, v.library, v.low, v.high, to, len(chunks))
+		err = tx.Do(ctx, `INSERT INTO document_views (id, library_id, document_id, item_id, low, high, indexed, total) VALUES (?, ?, ?, ?, ?, ?, ?, ?)
+			ON CONFLICT (id) DO UPDATE SET indexed = excluded.indexed, total = excluded.total`, v.view, v.library, v.ID, item, v.low, v.high, to, len(chunks))
 		if err != nil {
 			return false, err
 		}
@@ -137,7 +145,7 @@ func (s *Service) addChunk(ctx context.Context, tx *store.Tx, v Version, positio
 	id := v.chunkID(position)
 	plain, err := json.Marshal(chunkBody(c))
 	if err == nil {
-		err = tx.Do(ctx, `INSERT INTO chunks (id, library_id, document_id, text_content) VALUES (?, ?, ?, ?)`, id, v.library, v.ID, s.Vault.Seal(chunkColumn, id, plain))
+		err = tx.Do(ctx, `INSERT INTO chunks (id, library_id, document_id, text_content) VALUES (?, ?, ?, ?)`, id, v.library, v.view, s.Vault.Seal(chunkColumn, id, plain))
 	}
 	if err != nil {
 		return err
@@ -156,7 +164,7 @@ func (s *Service) openChunk(id string, sealed []byte) (c chunkBody, err error) {
 func (s *Service) rebuild(ctx context.Context, tx *store.Tx, library, item string) error {
 	_, err := s.dropViews(ctx, tx, library, item, nil)
 	for texts, done := (splits{}), false; err == nil && !done; {
-		done, err = s.advance(ctx, tx, item, texts)
+		done, err = s.advance(ctx, tx, library, item, texts)
 	}
 	return err
 }

@@ -1,93 +1,30 @@
 package documents
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json/v2"
 	"errors"
 	"net/http"
-	"path"
 	"slices"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
-	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/memory/chunk"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
+// documentType is the entity type that a grant or a federation scope must allow for documents.
+const documentType = "document"
+
+// What storing a document does, as a reader without a minimum tier sees it.
 const (
-	// documentType is the entity type that a grant or a federation scope must allow for documents.
-	documentType = "document"
-	maxRefRunes  = 2000
+	Created    = "created"
+	Superseded = "superseded"
+	Unchanged  = "unchanged"
 )
-
-// Upload is a document as it is sent.
-type Upload struct {
-	Content     string `json:"content,omitzero" jsonschema:"The text: plain, Markdown or HTML."`
-	Bytes       []byte `json:"content_base64,omitzero" jsonschema:"In place of content: a file's bytes, in any common encoding."`
-	SourceRef   string `json:"source_ref,omitzero" jsonschema:"What identifies it, such as a path or URL. New content under the same one replaces the old. Default: the filename."`
-	Title       string `json:"title,omitzero" jsonschema:"Default: the document's own."`
-	Filename    string `json:"filename,omitzero"`
-	ContentType string `json:"content_type,omitzero" jsonschema:"text/plain, text/markdown or text/html. Default: by the name, or else the content."`
-	Encoding    string `json:"encoding,omitzero" jsonschema:"Of content_base64, such as shift_jis. Default: UTF-8, UTF-16 or Western, as detected."`
-}
-
-// documentBody is the body of a row of documents.
-type documentBody struct {
-	SourceRef string       `json:"source_ref"`
-	Title     string       `json:"title"`
-	Format    chunk.Format `json:"content_type"`
-	Size      int          `json:"size"`
-	SHA256    string       `json:"sha256"`
-}
-
-// read decodes the upload. The title is set only if one was given.
-func (u Upload) read() (text string, b documentBody, err error) {
-	b.SourceRef, b.Title = strings.TrimSpace(cmp.Or(u.SourceRef, u.Filename)), label.Clean(u.Title)
-	data, hints := u.Bytes, chunk.Hints{Name: cmp.Or(u.Filename, b.SourceRef), Type: u.ContentType, Encoding: u.Encoding}
-	switch {
-	case u.Content != "" && len(data) > 0:
-		return "", b, fault.Invalid("give content or content_base64, not both")
-	case utf8.RuneCountInString(b.SourceRef) > maxRefRunes:
-		return "", b, fault.Invalid("source_ref is longer than %d characters", maxRefRunes)
-	case u.Content != "":
-		data, hints.Encoding = []byte(u.Content), "utf-8"
-	}
-	if text, b.Format, err = chunk.Read(data, hints); err != nil {
-		return "", b, fault.Invalid("%s", err)
-	}
-	sum := sha256.Sum256([]byte(text))
-	b.Size, b.SHA256 = len(text), hex.EncodeToString(sum[:])
-	b.SourceRef = cmp.Or(b.SourceRef, "sha256:"+b.SHA256)
-	return text, b, nil
-}
-
-// Gives checks that the rows of a ledger entry are those that the upload writes.
-func (u Upload) Gives(rows []ledger.OpenRow) error {
-	text, want, err := u.read()
-	if err != nil {
-		return err
-	}
-	var got documentBody
-	if len(rows) != 2 || rows[0].Table != "sources" || rows[1].Table != "documents" || json.Unmarshal(rows[1].Body(), &got) != nil {
-		return errors.New("the rows are not those of a document")
-	}
-	if want.Title = cmp.Or(want.Title, got.Title); got != want || !bytes.Equal(rows[0].Body(), []byte(text)) || rows[1].Link("source_id") != rows[0].ID {
-		return errors.New("the document has other content")
-	}
-	return nil
-}
 
 // IngestInput is the input of ingest_document.
 type IngestInput struct {
@@ -99,11 +36,14 @@ type IngestInput struct {
 type Ingested struct {
 	Job
 	Action string `json:"action" jsonschema:"created, superseded, or unchanged if the same content was there."`
+	// SameText tells a raise in trust from a change of content.
+	SameText bool `json:"same_text,omitzero" jsonschema:"True if it superseded the same text, which a less trusted writer had stored."`
+	core.Noted
 }
 
 // HTTPStatus is 202 if anything was written.
 func (i Ingested) HTTPStatus() int {
-	if i.Action == "unchanged" {
+	if i.Action == Unchanged {
 		return http.StatusOK
 	}
 	return http.StatusAccepted
@@ -116,11 +56,13 @@ func (s *Service) Ingest(ctx context.Context, scope iam.Scope, stamper core.Stam
 	if err != nil || out.Status != Pending {
 		return out, err
 	}
-	waiting, cancel := context.WithTimeout(ctx, core.WaitForRest)
-	defer cancel()
-	// The document is stored, so what is left undone is for RunJobs, and no failure of the call.
-	_ = s.runJob(waiting, out.JobID, texts)
-	out.Job, err = s.Job(ctx, scope, JobRef{out.JobID})
+	s.await(ctx, out.JobID, texts)
+	job, err := s.Job(ctx, scope, JobRef{out.JobID})
+	if fault.Is(err, fault.NotFound) { // it was deleted or hidden meanwhile
+		return out, nil
+	}
+	job.SourceID = out.SourceID
+	out.Job = job
 	return out, err
 }
 
@@ -155,15 +97,36 @@ func (s *Service) refKey(library, sourceRef string) []byte {
 	return s.Blind("source ref", library, sourceRef)
 }
 
+// itemUnder returns the item that a library has under a source_ref, or "".
+// A version in quarantine still names the item, or undoing that would leave two.
+func (s *Service) itemUnder(ctx context.Context, q store.Querier, library, sourceRef string) (string, error) {
+	item, err := store.Value[string](q.Row(ctx, `SELECT item_id FROM documents WHERE lookup_key = ? LIMIT 1`, s.refKey(library, sourceRef)))
+	if errors.Is(err, store.ErrNoRow) {
+		return "", nil
+	}
+	return item, err
+}
+
+func writableTarget(scope iam.Scope) (iam.Library, error) {
+	lib, err := scope.Target()
+	if err != nil {
+		return lib, err
+	}
+	return scope.Writable(lib.UID, documentType)
+}
+
+// An ingestion is one upload on its way into a library. Its rows are sealed before the transaction.
+type ingestion struct {
+	*Service
+	parsed
+	draft *ledger.Draft
+	// The source is withText, unless the item has the text already.
+	withText, withoutText, row ledger.Row
+}
+
 // ingest appends a version, and indexes its first chunks in the same transaction. For most documents that is all of them.
 func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper core.Stamper, action string, u Upload, texts splits) (out Ingested, err error) {
-	if int64(len(u.Content)+len(u.Bytes)) > s.Limits.DocumentBytes {
-		return out, fault.New(fault.TooLarge, "the document is above the limit of %s", config.Bytes(s.Limits.DocumentBytes)).WithHint("Send it in parts.")
-	}
-	lib, err := scope.Target()
-	if err == nil {
-		_, err = scope.Writable(lib.UID, documentType)
-	}
+	lib, err := writableTarget(scope)
 	if err != nil {
 		return out, err
 	}
@@ -171,71 +134,136 @@ func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper core.Stam
 	if err != nil {
 		return out, err
 	}
-	text, body, err := u.read()
-	if err != nil {
+	in := &ingestion{Service: s}
+	if in.parsed, err = u.parse(s.Limits.DocumentBytes); err != nil {
 		return out, err
 	}
-	split := chunk.Split(text, body.Format)
-	if len(split.Chunks) == 0 {
-		return out, fault.Invalid("the document has no text").WithHint("Put it in content, or a file's bytes in content_base64.")
-	}
-	body.Title = cmp.Or(body.Title, split.Title, label.Clean(path.Base(cmp.Or(u.Filename, u.SourceRef, "Untitled"))))
-	draft, err := ledger.NewDraft(s.Vault, lib.UID, action, stamp)
-	if err != nil {
+	if err := in.prepare(lib.UID, action, stamp); err != nil {
 		return out, err
 	}
-	raw, err := json.Marshal(body)
-	if err != nil {
-		return out, err
-	}
-	source, version := s.SourceRow(draft, documentType, []byte(text)), ledger.NewRow(s.Vault, "documents", keys.NewID("doc", draft.At), raw)
-	version.Key, texts[version.ID] = s.refKey(lib.UID, body.SourceRef), split.Chunks
+	texts[in.body.splitKey()] = in.chunks
 	err = ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) error {
-		id, err := s.appendVersion(ctx, tx, draft, source, version, body, texts, &out.Action)
-		if err == nil {
-			out.Job, err = s.findJob(ctx, tx, scope, `d.id = ?`, id)
+		done, err := in.commit(ctx, tx)
+		if err != nil {
+			return err
 		}
+		current, job, err := s.catchUp(ctx, tx, lib.UID, done.item, texts)
+		if err != nil {
+			return err
+		}
+		out = Ingested{Action: done.action, SameText: done.sameText, Noted: core.Noted{Notices: u.notices(in.parsed, current)}}
+		out.Job, err = s.findJob(ctx, tx, scope, job)
+		// What this writer derives from the document must not hang on another's write.
+		out.SourceID = done.source
 		return err
 	})
 	return out, err
 }
 
-// appendVersion returns the id of the version that holds the content now.
-func (s *Service) appendVersion(ctx context.Context, tx *store.Tx, draft *ledger.Draft, source, row ledger.Row, body documentBody,
-	texts splits, action *string,
-) (string, error) {
-	if err := draft.Begin(ctx, tx); err != nil {
-		return "", err
+func (in *ingestion) prepare(library, action string, stamp attribution.Stamp) (err error) {
+	if in.draft, err = ledger.NewDraft(in.Vault, library, action, stamp); err != nil {
+		return err
 	}
-	// A version in quarantine still names the item, or undoing that would leave two.
-	item, err := store.Value[string](tx.Row(ctx, `SELECT item_id FROM documents WHERE lookup_key = ? LIMIT 1`, row.Key))
-	if errors.Is(err, store.ErrNoRow) {
-		item, err = keys.NewID("itm", draft.At), nil
+	body, err := json.Marshal(in.body)
+	in.withText = in.SourceRow(in.draft, documentType, []byte(in.Text))
+	in.withoutText = in.SourceRow(in.draft, documentType, nil)
+	in.row = ledger.NewRow(in.Vault, "documents", keys.NewID("doc", in.draft.At), body)
+	in.row.Key = in.refKey(library, in.body.SourceRef)
+	return err
+}
+
+// An outcome is what became of an ingestion. source is the writer's own.
+type outcome struct {
+	item, source, action string
+	sameText             bool
+}
+
+// commit records the writer's word even if it changes nothing now, as it will count should the other writers be hidden.
+func (in *ingestion) commit(ctx context.Context, tx *store.Tx) (done outcome, err error) {
+	if err := in.draft.Begin(ctx, tx); err != nil {
+		return done, err
 	}
+	if done.item, err = in.itemUnder(ctx, tx, in.draft.Library, in.body.SourceRef); err != nil {
+		return done, err
+	}
+	if done.item == "" {
+		done.item = keys.NewID("itm", in.draft.At)
+	}
+	before, _, err := in.stateAt(ctx, tx, done.item, 0)
 	if err != nil {
-		return "", err
+		return done, err
 	}
-	seen, err := s.seenVersions(ctx, tx, item)
+	switch {
+	case before.holds(in.body.SHA256, min(int(in.draft.Rank), topRank)):
+		done.action = Unchanged
+	case before.live():
+		done.action, done.sameText = Superseded, in.repeats(before.current)
+	default:
+		done.action = Created
+	}
+	last, err := in.lastRun(ctx, tx, done.item, in.draft.Writer, in.repeats)
 	if err != nil {
-		return "", err
+		return done, err
 	}
-	// A more trusted writer's word is recorded even so, or readers with a min_tier would miss it.
-	top := min(int(draft.Rank), topRank)
-	if i := slices.IndexFunc(seen, func(v Version) bool { return v.SHA256 != body.SHA256 || v.high >= top }); i >= 0 && seen[i].SHA256 == body.SHA256 {
-		*action = "unchanged"
-		return seen[0].ID, nil
+	if done.action == Unchanged && last.own.ID != "" {
+		done.source = last.own.source
+		return done, nil
 	}
-	if *action = "created"; len(seen) > 0 {
-		*action = "superseded"
+	seen, err := in.seenVersions(ctx, tx, done.item)
+	if err != nil {
+		return done, err
 	}
-	row.Links = []ledger.Link{{Column: "item_id", Value: item}, {Column: "source_id", Value: source.ID}}
-	if err := draft.Append(ctx, tx, source, row); err != nil {
-		return "", err
+	done.source, err = in.appendVersion(ctx, tx, done.item, append(seen, before.current, last.newest))
+	return done, err
+}
+
+func (in *ingestion) repeats(v Version) bool { return v.SHA256 == in.body.SHA256 }
+
+// appendVersion shares the text of one of the earlier versions if it can, and returns the id of the new source.
+func (in *ingestion) appendVersion(ctx context.Context, tx *store.Tx, item string, earlier []Version) (string, error) {
+	source, textSource := in.withText, ""
+	if i := slices.IndexFunc(earlier, in.repeats); i >= 0 {
+		source, textSource = in.withoutText, earlier[i].textSource
 	}
-	job := keys.NewID("job", draft.At)
-	err = tx.Do(ctx, `INSERT INTO ingest_jobs (id, library_id, document_id, status, failures) VALUES (?, ?, ?, ?, 0)`, job, draft.Library, row.ID, Pending)
-	if err == nil {
-		_, err = s.stepJob(ctx, tx, job, item, texts)
+	in.row.Links = []ledger.Link{
+		{Column: "item_id", Value: item}, {Column: "kind", Value: version}, {Column: "source_id", Value: source.ID}, {Column: "text_source_id", Value: textSource},
 	}
-	return row.ID, err
+	return source.ID, in.draft.Append(ctx, tx, source, in.row)
+}
+
+// PreviewInput is the input of preview-document.
+type PreviewInput struct {
+	Content     string `json:"content"`
+	SourceRef   string `json:"source_ref,omitzero"`
+	ContentType string `json:"content_type,omitzero"`
+	iam.Target
+}
+
+// Preview is the result of preview-document.
+type Preview struct {
+	Action string `json:"action" jsonschema:"created, superseded, or unchanged if the same content is there."`
+}
+
+// Preview says what storing a text would do to it, and changes nothing.
+func (s *Service) Preview(ctx context.Context, scope iam.Scope, in PreviewInput) (Preview, error) {
+	lib, err := writableTarget(scope)
+	if err != nil {
+		return Preview{}, err
+	}
+	p, err := Upload{Content: in.Content, SourceRef: in.SourceRef, ContentType: in.ContentType}.parse(s.Limits.DocumentBytes)
+	if err != nil {
+		return Preview{}, err
+	}
+	item, err := s.itemUnder(ctx, s.DB, lib.UID, p.body.SourceRef)
+	if err != nil {
+		return Preview{}, err
+	}
+	switch st, _, err := s.stateAt(ctx, s.DB, item, 0); {
+	case !st.live():
+		return Preview{Created}, err
+	case st.current.SHA256 == p.body.SHA256:
+		return Preview{Unchanged}, err
+	default:
+		return Preview{Superseded}, err
+	}
 }

@@ -42,7 +42,7 @@ type Item struct {
 	Indexing     bool   `json:"indexing,omitzero" jsonschema:"True until all its chunks can be found."`
 	core.Origin
 
-	versionID string
+	view string
 }
 
 // ItemsInput is the input of list_items.
@@ -74,15 +74,15 @@ func (s *Service) Items(ctx context.Context, scope iam.Scope, in ItemsInput) (ou
 	rank := in.MinTier.Rank()
 	items, err := store.All(ctx, s.DB, func(row store.Scanner) (Item, error) {
 		var indexed, total int
-		v, err := s.scanVersion(row, &indexed, &total)
+		v, err := s.scanView(row, &indexed, &total)
 		return Item{
 			Document: v.document(), ContentType: string(v.Format), Size: v.Size, ChunkCount: total, FirstChunkID: v.chunkID(0),
-			Indexing: indexed < total, versionID: v.ID,
+			Indexing: indexed < total, view: v.view,
 		}, err
-	}, `SELECT v.indexed, v.total, `+versionColumns+` FROM document_views v JOIN documents d ON d.id = v.id AND d.library_id = v.library_id`+
+	}, `SELECT v.indexed, v.total, v.id, `+versionColumns+` FROM document_views v`+joinViewed+
 		ledger.JoinEntry("d")+`WHERE `+where+` AND v.id < ? AND v.low <= ? AND v.high >= ? ORDER BY v.id DESC `+store.Limit,
 		append(args, before, rank, rank, in.Size()+1)...)
-	out.Items, out.NextCursor = page.Cut(in.Request, items, func(i Item) string { return i.versionID })
+	out.Items, out.NextCursor = page.Cut(in.Request, items, func(i Item) string { return i.view })
 	return out, err
 }
 
@@ -111,8 +111,8 @@ type Chunk struct {
 func (s *Service) chunk(ctx context.Context, q store.Querier, id string, rank int) (c Chunk, err error) {
 	var sealed []byte
 	var indexed int
-	v, err := s.scanVersion(q.Row(ctx, `SELECT c.text_content, v.indexed, v.total, `+versionColumns+` FROM chunks c
-		JOIN document_views v ON v.id = c.document_id JOIN documents d ON d.id = v.id`+ledger.JoinEntry("d")+
+	v, err := s.scanView(q.Row(ctx, `SELECT c.text_content, v.indexed, v.total, v.id, `+versionColumns+` FROM chunks c
+		JOIN document_views v ON v.id = c.document_id`+joinViewed+ledger.JoinEntry("d")+
 		`WHERE c.id = ? AND v.high >= ?`, id, rank), &sealed, &indexed, &c.ChunkCount)
 	if err != nil {
 		return Chunk{}, err
@@ -138,19 +138,30 @@ func (s *Service) Chunk(ctx context.Context, scope iam.Scope, in ChunkInput) (Ch
 	if err := in.CheckSource(); err != nil {
 		return Chunk{}, err
 	}
-	c, err := s.chunk(ctx, s.DB, strings.TrimSpace(in.ChunkID), in.MinTier.Rank())
-	if err == nil && !scope.Reads(c.Library, documentType) {
+	rank := in.MinTier.Rank()
+	c, err := s.chunk(ctx, s.DB, strings.TrimSpace(in.ChunkID), rank)
+	if err != nil {
+		return Chunk{}, store.OrMissing(err, errNoChunk)
+	}
+	// The chunk may be one that only readers of a higher tier find. It can be read all the same, unless the item is deleted for this reader.
+	live, err := store.Exists(ctx, s.DB, `SELECT 1 FROM document_views WHERE item_id = ? AND low <= ? AND high >= ?`, c.ItemID, rank, rank)
+	if err != nil {
+		return Chunk{}, err
+	}
+	if !live || !scope.Reads(c.Library, documentType) {
 		return Chunk{}, errNoChunk
 	}
-	return c, store.OrMissing(err, errNoChunk)
+	return c, nil
 }
 
-// LibraryOf returns the library of an item in the scope, whether it is shown or in quarantine.
+var errNoDocument = fault.Missing("document").WithHint("search and list_items give the item_id of each document.")
+
+// LibraryOf returns the library of an item in the scope, whether it is shown, deleted or in quarantine.
 func (s *Service) LibraryOf(ctx context.Context, scope iam.Scope, item string) (string, error) {
 	where, args := inScope(scope)
 	library, err := store.Value[string](s.DB.Row(ctx, `SELECT library_id FROM documents d WHERE `+where+` AND item_id = ? AND body_content IS NOT NULL LIMIT 1`,
 		append(args, item)...))
-	return library, store.OrMissing(err, fault.Missing("document").WithHint("list_items gives the ids of documents."))
+	return library, store.OrMissing(err, errNoDocument)
 }
 
 // Forget removes all that was derived from an item whose rows have been erased.

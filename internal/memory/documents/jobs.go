@@ -11,6 +11,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
@@ -56,11 +57,11 @@ func (s *Service) jobs(ctx context.Context, q store.Querier, scope iam.Scope, re
 		return j, err
 	}, `SELECT j.id, j.status, j.finished_at, COALESCE(v.indexed, 0), COALESCE(v.total, 0), `+versionColumns+`
 		FROM ingest_jobs j JOIN documents d ON d.id = j.document_id LEFT JOIN document_views v ON v.id = d.id`+ledger.JoinEntry("d")+
-		`WHERE `+where+` AND `+core.Shown("d")+` AND `+rest, append(args, more...)...)
+		`WHERE `+where+` AND `+core.Shown("d")+` AND `+isLive+` AND `+rest, append(args, more...)...)
 }
 
-func (s *Service) findJob(ctx context.Context, q store.Querier, scope iam.Scope, condition, id string) (Job, error) {
-	found, err := s.jobs(ctx, q, scope, condition, id)
+func (s *Service) findJob(ctx context.Context, q store.Querier, scope iam.Scope, id string) (Job, error) {
+	found, err := s.jobs(ctx, q, scope, `j.id = ?`, id)
 	if err != nil {
 		return Job{}, err
 	}
@@ -77,7 +78,7 @@ type JobRef struct {
 
 // Job returns one job.
 func (s *Service) Job(ctx context.Context, scope iam.Scope, in JobRef) (Job, error) {
-	return s.findJob(ctx, s.DB, scope, `j.id = ?`, strings.TrimSpace(in.JobID))
+	return s.findJob(ctx, s.DB, scope, strings.TrimSpace(in.JobID))
 }
 
 // JobsInput is the input of list-jobs.
@@ -159,7 +160,7 @@ func (s *Service) runJob(ctx context.Context, id string, texts splits) error {
 			// Chunks must not be added behind the erasure of their library.
 			live, err := store.Exists(ctx, tx, `SELECT 1 FROM libraries WHERE id = ? AND deleted_at IS NULL`, v.library)
 			if done = true; live {
-				done, err = s.stepJob(ctx, tx, id, v.item, texts)
+				done, err = s.stepJob(ctx, tx, id, v, texts)
 			}
 			return err
 		})
@@ -167,9 +168,42 @@ func (s *Service) runJob(ctx context.Context, id string, texts splits) error {
 	return store.OrMissing(err, nil) // it was erased meanwhile
 }
 
-func (s *Service) stepJob(ctx context.Context, tx *store.Tx, id, item string, texts splits) (done bool, err error) {
-	if done, err = s.advance(ctx, tx, item, texts); err != nil || !done {
+// await runs a job for a while. The write is stored, so what is left undone is for RunJobs, and no failure of the call.
+func (s *Service) await(ctx context.Context, id string, texts splits) {
+	waiting, cancel := context.WithTimeout(ctx, core.WaitForRest)
+	defer cancel()
+	_ = s.runJob(waiting, id, texts)
+}
+
+func (s *Service) stepJob(ctx context.Context, tx *store.Tx, id string, v Version, texts splits) (done bool, err error) {
+	if done, err = s.advance(ctx, tx, v.library, v.item, texts); err != nil || !done {
 		return false, err
 	}
 	return true, tx.Do(ctx, `UPDATE ingest_jobs SET status = ?, finished_at = ? WHERE id = ? AND status <> ?`, Completed, s.Now(), id, Completed)
+}
+
+// catchUp follows a new row in an item's history with the first batch of indexing. It returns the version
+// of the lowest view and its job, which has what is left to do. If no reader sees the item, there is neither.
+func (s *Service) catchUp(ctx context.Context, tx *store.Tx, library, item string, texts splits) (v Version, job string, err error) {
+	seen, err := s.seenVersions(ctx, tx, item)
+	if err != nil {
+		return v, "", err
+	}
+	if len(seen) == 0 {
+		_, err = s.dropViews(ctx, tx, library, item, nil)
+		return v, "", err
+	}
+	v = seen[0]
+	err = tx.Do(ctx, `INSERT INTO ingest_jobs (id, library_id, document_id, status, failures) VALUES (?, ?, ?, ?, 0) ON CONFLICT (document_id) DO NOTHING`,
+		keys.NewID("job", s.Now()), library, v.ID, Pending)
+	if err != nil {
+		return v, "", err
+	}
+	if job, err = store.Value[string](tx.Row(ctx, `SELECT id FROM ingest_jobs WHERE document_id = ?`, v.ID)); err != nil {
+		return v, "", err
+	}
+	if done, err := s.stepJob(ctx, tx, job, v, texts); err != nil || done {
+		return v, job, err
+	}
+	return v, job, tx.Do(ctx, `UPDATE ingest_jobs SET status = ?, failures = 0, finished_at = NULL WHERE id = ?`, Pending, job)
 }

@@ -15,6 +15,8 @@ import (
 type SignedRequest struct {
 	Path string
 	Body []byte
+	// ContentType and Query are empty unless the signature covers them.
+	ContentType, Query string
 }
 
 // A Matcher checks that a request asks for an action and, if it can tell, for these very
@@ -55,7 +57,7 @@ func (w *walk) checkStamp(write Write) error {
 		return nil
 	}
 	thumbprint, err := evidence.Verify(body)
-	path, created := evidence.Request()
+	_, created := evidence.Request()
 	switch {
 	case err != nil:
 		return fmt.Errorf("its agent's signature does not hold: %w", err)
@@ -68,7 +70,7 @@ func (w *walk) checkStamp(write Write) error {
 	case slices.ContainsFunc(rows, func(r OpenRow) bool { return r.Content == nil }):
 		return errors.New("the content of one of its rows was removed, and its evidence was not")
 	}
-	exact, err := w.match(SignedRequest{path, body}, e.Action, rows)
+	exact, err := w.match(RequestIn(evidence, body), e.Action, rows)
 	switch {
 	case err != nil:
 		return fmt.Errorf("its agent did not sign what is stored: %w", err)

@@ -24,9 +24,10 @@ func (a *API) enter(w http.ResponseWriter, r *http.Request, limit int64) (tools.
 // enterRoute is enter for an operation's own route. Those of teams, workspaces and ingestion also take a browser's session.
 func (a *API) enterRoute(w http.ResponseWriter, r *http.Request, op *tools.Operation) (tools.Caller, []byte, error) {
 	if strings.Contains(op.Route, " /mcp_server/api/") || strings.Contains(op.Route, " /library/api/") {
-		return entered(a.gate.EnterWithSession(w, r, a.limitFor(op)))
+		visit, err := a.gate.EnterWithSession(w, r, a.limitFor(op))
+		return enteredFor(op, r, visit, err)
 	}
-	return a.enter(w, r, a.limitFor(op))
+	return a.enterFor(w, r, op)
 }
 
 func entered(visit *gate.Visit, err error) (tools.Caller, []byte, error) {
@@ -34,6 +35,22 @@ func entered(visit *gate.Visit, err error) (tools.Caller, []byte, error) {
 		return tools.Caller{}, nil, err
 	}
 	return visit.Caller(attribution.Client{}), text.Unmarked(visit.Body), nil
+}
+
+// enterFor is enter for a call of an operation.
+func (a *API) enterFor(w http.ResponseWriter, r *http.Request, op *tools.Operation) (tools.Caller, []byte, error) {
+	visit, err := a.gate.Enter(w, r, gate.REST, a.limitFor(op))
+	return enteredFor(op, r, visit, err)
+}
+
+// enteredFor returns an operation's JSON input, also for a request that holds a file.
+func enteredFor(op *tools.Operation, r *http.Request, visit *gate.Visit, err error) (tools.Caller, []byte, error) {
+	if err != nil || !op.TakesFile() {
+		return entered(visit, err)
+	}
+	caller := visit.Caller(attribution.Client{})
+	input, err := tools.FileInput(caller, r.Header.Get("Content-Type"), r.URL.RawQuery, visit.Body)
+	return caller, input, err
 }
 
 func (a *API) limitFor(op *tools.Operation) int64 {
@@ -48,7 +65,7 @@ func (a *API) limitFor(op *tools.Operation) int64 {
 // byName serves POST /<name>, whose body is the input and whose reply is always 200 with the output.
 func (a *API) byName(op *tools.Operation) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		caller, input, err := a.enter(w, r, a.limitFor(op))
+		caller, input, err := a.enterFor(w, r, op)
 		if err == nil {
 			_, input, err = a.call(w, r, caller, op.Name, input)
 		}
