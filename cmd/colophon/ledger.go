@@ -95,6 +95,9 @@ func ledgerVerify(c *cli) *cobra.Command {
 		if in.Checkpoints, err = admin.ReadCheckpoints(cmd.Context(), c.input(), *files); err != nil {
 			return err
 		}
+		if len(*files) > 0 && len(in.Checkpoints) == 0 {
+			c.note("The ledger was empty when those checkpoints were saved, so they cover nothing.")
+		}
 		switch {
 		case len(args) == 0 && *key == "":
 			return onInstallation(cmd, args)
@@ -116,11 +119,11 @@ func (c *cli) showVerdicts(report ledger.Report, err error) error {
 	}
 	err = c.show(report, func() {
 		showRows(c, "LIBRARY,NAME,ENTRIES,CHECKPOINTED,SIGNED BY AGENTS,RESULT", report.Libraries, func(v ledger.Verdict) []string {
-			return []string{v.Library, v.Name, decimal(v.Entries), decimal(v.Checkpointed), signedInWords(v), pickWord(v.Problem == nil, "ok", "FAILED")}
+			return []string{v.Library, v.Name, decimal(v.Entries), decimal(v.Checkpointed), signedInWords(v), resultInWords(v)}
 		})
 		for _, v := range report.Libraries {
-			if v.Problem != nil {
-				c.say("%s: %s", v.Library, v.Problem)
+			for _, finding := range v.Findings() {
+				c.say("%s: %s", v.Library, finding)
 			}
 		}
 		if !report.OK {
@@ -131,6 +134,18 @@ func (c *cli) showVerdicts(report ledger.Report, err error) error {
 		return errReported
 	}
 	return err
+}
+
+func resultInWords(v ledger.Verdict) string {
+	switch {
+	case v.Problem != nil:
+		return "FAILED"
+	case !v.DeletedAt.IsZero():
+		return "deleted"
+	case len(v.Unchecked) > 0:
+		return "ok, with a part not checked"
+	}
+	return "ok"
 }
 
 func decimal(n int64) string { return strconv.FormatInt(n, 10) }
@@ -146,6 +161,7 @@ func signedInWords(v ledger.Verdict) string {
 	count(v.RequestOnly, "request only")
 	count(v.EvidenceErased, "erased")
 	count(v.EvidenceWithheld, "withheld")
+	count(v.Carried, "carried")
 	return strings.Join(parts, ", ")
 }
 

@@ -2,16 +2,12 @@ package server
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/internal/base/config"
-	"github.com/colophon-mcp/colophon/internal/memory/core"
-	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
 	"github.com/colophon-mcp/colophon/internal/trust/agents"
-	"github.com/colophon-mcp/colophon/tools"
 )
 
 func (a *App) openAgents(context.Context) error {
@@ -19,20 +15,7 @@ func (a *App) openAgents(context.Context) error {
 	// Often, as a user who has just connected an agent looks for it with a command or on another instance.
 	a.every(2*time.Second, "save when agents were used", a.Agents.SaveUse)
 	a.closers = append(a.closers, a.Agents.SaveUse)
-
-	a.Ledger = ledger.New(ledger.Options{
-		DB: a.DB, Vault: a.Vault, Key: a.Root.AuthKey(), Now: a.Now, Match: tools.MatchSigned, CheckDerived: a.checkDerived,
-	})
-	a.every(a.Config.Agents.CheckpointInterval, "sign the ledger", a.Ledger.CheckpointChanged)
 	return nil
-}
-
-func (a *App) checkDerived(ctx context.Context, library string) error {
-	err := a.Memory.CheckDerived(ctx, library)
-	if m, ok := errors.AsType[*core.Mismatch](err); ok {
-		return &ledger.Problem{Seq: m.Seq, What: m.What}
-	}
-	return err
 }
 
 // agentChecks returns what the gate needs to tell which agent makes a request.

@@ -71,7 +71,7 @@ func Open(ctx context.Context, c config.Config, o Options) (*App, error) {
 	for _, open := range []func(context.Context) error{
 		func(ctx context.Context) error { return a.openKeys(ctx, o.Create) },
 		func(ctx context.Context) error { return a.settlePublicURL(ctx, o.Create) },
-		a.openCore, a.openAudit, a.openAgents, a.openMemory, a.openOAuth, a.openWeb, a.openFederation,
+		a.openCore, a.openAudit, a.openAgents, a.openMemory, a.openLedger, a.openOAuth, a.openWeb, a.openFederation,
 	} {
 		if err := open(ctx); err != nil {
 			return nil, errors.Join(err, db.Close())
@@ -127,6 +127,7 @@ func (a *App) openCore(ctx context.Context) (err error) {
 	a.IAM = iam.New(iam.Options{
 		DB: a.DB, Root: a.Root, Vault: a.Vault, Now: a.Now, Resource: a.PublicURL() + "/mcp",
 		BearerToken: c.Access.BearerToken.Reveal(), BootstrapByAPI: c.Access.BootstrapMode == config.BootstrapByAPI,
+		SignDeletion: a.signDeletion,
 	})
 	a.every(30*time.Second, "save when credentials were used", a.IAM.SaveLastUse)
 	a.every(time.Minute, "delete expired rows", func(ctx context.Context) error { return a.DB.Purge(ctx, a.Now()) })

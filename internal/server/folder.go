@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/logged"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
+	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 )
 
 // Folder is a data folder, as a command other than serve works on it. A server may be running on it.
@@ -59,6 +61,19 @@ func (f Folder) Operate(ctx context.Context, target operator.Target, action attr
 		if err != nil {
 			return err
 		}
-		return run(op)
+		return errors.Join(run(op), finishErasing(ctx, app))
 	})
+}
+
+// finishErasing leaves no deleted library for a server to erase, as there may be none.
+func finishErasing(ctx context.Context, app *App) error {
+	err := app.EraseDeleted(ctx)
+	if errors.Is(err, quarantine.ErrLogInUse) {
+		// Then another process has the database open, and the log is emptied when that closes it, if not before.
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("a deleted library is not wholly erased yet; the next command or server will go on with it: %w", err)
+	}
+	return nil
 }

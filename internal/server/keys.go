@@ -25,6 +25,9 @@ func (a *App) openKeys(ctx context.Context, create bool) error {
 		return errors.New("--dev serves without credentials, so it cannot open an encrypted database")
 	}
 	a.Root, a.Vault = binding.Root, binding.Vault()
+	if err := upkeep.Upgrade(ctx, a.DB, binding, a.Now()); err != nil {
+		return err
+	}
 	if create {
 		return upkeep.Tidy(ctx, a.DB)
 	}

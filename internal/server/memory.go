@@ -15,6 +15,5 @@ func (a *App) openMemory(context.Context) error {
 	})
 	a.every(time.Second, "index documents", a.Memory.Documents.RunJobs)
 	a.every(10*time.Second, "tidy the memory", a.Memory.Tidy)
-	a.every(5*time.Second, "erase deleted libraries", func(ctx context.Context) error { return a.IAM.ReapLibraries(ctx, a.Memory.Quarantine.EraseLibrary) })
 	return nil
 }

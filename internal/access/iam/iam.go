@@ -31,6 +31,8 @@ type Options struct {
 	Resource string
 	// BootstrapByAPI leaves a new installation empty until Bootstrap is called.
 	BootstrapByAPI bool
+	// SignDeletion runs in the transaction that deletes a library.
+	SignDeletion func(ctx context.Context, tx *store.Tx, library string) error
 }
 
 // Service answers who a caller is and what they may reach, and manages both.
@@ -41,6 +43,7 @@ type Service struct {
 	now            func() time.Time
 	resource       string
 	bootstrapByAPI bool
+	signDeletion   func(ctx context.Context, tx *store.Tx, library string) error
 
 	serverTokens map[[sha256.Size]byte]Kind
 	identities   *store.Cache[[sha256.Size]byte, *Identity]
@@ -55,6 +58,7 @@ type Service struct {
 func New(o Options) *Service {
 	s := &Service{
 		db: o.DB, root: o.Root, vault: o.Vault, now: o.Now, resource: o.Resource, bootstrapByAPI: o.BootstrapByAPI,
+		signDeletion: o.SignDeletion,
 		serverTokens: map[[sha256.Size]byte]Kind{},
 		identities:   store.NewCache[[sha256.Size]byte, *Identity](4096),
 		throttle:     throttle.Counter{DB: o.DB, Now: o.Now},

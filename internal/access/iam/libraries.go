@@ -167,23 +167,6 @@ func (s *Service) DeleteLibrary(ctx context.Context, id *Identity, ref LibraryRe
 		if err != nil {
 			return err
 		}
-		return tx.Do(ctx, `UPDATE libraries SET deleted_at = ? WHERE id = ?`, s.time(), lib.UID)
+		return s.markDeleted(ctx, tx, `id = ?`, lib.UID)
 	})
-}
-
-// ReapLibraries calls erase for each deleted library, and then forgets it.
-func (s *Service) ReapLibraries(ctx context.Context, erase func(ctx context.Context, uid string) error) error {
-	uids, err := store.All(ctx, s.db, store.Value[string], `SELECT id FROM libraries WHERE deleted_at IS NOT NULL`)
-	if err != nil {
-		return err
-	}
-	for _, uid := range uids {
-		if err := erase(ctx, uid); err != nil {
-			return err
-		}
-		if _, err := s.db.Exec(ctx, `DELETE FROM libraries WHERE id = ?`, uid); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -102,7 +102,7 @@ func (s *Service) DeleteWorkspace(ctx context.Context, id *Identity, workspace s
 		if home || workspace == DefaultWorkspace {
 			return notPermitted("the default workspace, or one that is home to users, cannot be deleted").WithHint("Disable it instead.")
 		}
-		if err := tx.Do(ctx, `UPDATE libraries SET deleted_at = ? WHERE workspace_id = ? AND deleted_at IS NULL`, s.time(), workspace); err != nil {
+		if err := s.markDeleted(ctx, tx, `workspace_id = ?`, workspace); err != nil {
 			return err
 		}
 		if err := tx.Do(ctx, `DELETE FROM config_values WHERE workspace_id = ?`, workspace); err != nil {

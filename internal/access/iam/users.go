@@ -254,6 +254,6 @@ func (s *Service) DeleteUser(ctx context.Context, ref UserRef, also func(tx *sto
 		if err := tx.Do(ctx, `UPDATE workspaces SET owner_id = ? WHERE owner_id = ?`, heir.ID, user.ID); err != nil {
 			return err
 		}
-		return tx.Do(ctx, `UPDATE libraries SET deleted_at = ? WHERE personal_to = ?`, s.time(), user.ID)
+		return s.markDeleted(ctx, tx, `personal_to = ?`, user.ID)
 	})
 }

@@ -31,6 +31,7 @@ const (
 	purposeSecret Purpose = "colophon-secrets-v1"
 	purposeIndex  Purpose = "colophon-index-v1"
 	purposeCheck  Purpose = "colophon-key-check-v1"
+	purposeVouch  Purpose = "colophon-key-check-v2"
 
 	CookieSigning    Purpose = "colophon-cookie-signing-v1"
 	CookieEncryption Purpose = "colophon-cookie-encryption-v1"
@@ -107,7 +108,7 @@ func (r Root) Derive(purpose Purpose) []byte {
 	return key
 }
 
-// AuthKey is the key with which the server signs ledger checkpoints.
+// AuthKey is the key with which the server signs the ledger.
 func (r Root) AuthKey() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(r.Derive(purposeAuth)) }
 
 // BearerToken is the token that signs in as the first admin when encryption is on.
@@ -115,3 +116,7 @@ func (r Root) BearerToken() string { return hex.EncodeToString(r.Derive(purposeB
 
 // Check is a value that tells one root key from another and is safe to store.
 func (r Root) Check() string { return hex.EncodeToString(r.Derive(purposeCheck)) }
+
+// VouchingCheck takes the place of Check in a database whose server vouches for each ledger entry. Neither
+// follows from the other, so it takes the key, or an earlier copy, to pass such a database off as an older one.
+func (r Root) VouchingCheck() string { return hex.EncodeToString(r.Derive(purposeVouch)) }

@@ -3,6 +3,7 @@ package keys
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"crypto/ed25519"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -34,11 +35,13 @@ func (c Column) ends(suffix string) bool { return strings.HasSuffix(string(c), s
 type Vault struct {
 	data, logs, secrets cipher.AEAD // data and logs are nil without encryption
 	blinders            sync.Pool
+	// A function cannot be printed.
+	authKey func() ed25519.PrivateKey
 }
 
 // NewVault returns the vault of a root key. Without encrypt, only secrets are sealed.
 func NewVault(root Root, encrypt bool) *Vault {
-	v := &Vault{secrets: newGCM(root.Derive(purposeSecret))}
+	v := &Vault{secrets: newGCM(root.Derive(purposeSecret)), authKey: sync.OnceValue(root.AuthKey)}
 	v.blinders.New = func() any { return sha256.New() }
 	if encrypt {
 		v.data, v.logs = newGCM(root.Derive(purposeData)), newGCM(root.Derive(purposeLogs))
@@ -59,6 +62,9 @@ func newGCM(key []byte) cipher.AEAD {
 	}
 	return aead
 }
+
+// AuthKey is the key with which the server signs the ledger.
+func (v *Vault) AuthKey() ed25519.PrivateKey { return v.authKey() }
 
 // Encrypted reports whether content is encrypted.
 func (v *Vault) Encrypted() bool { return v.data != nil }

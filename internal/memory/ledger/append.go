@@ -6,7 +6,6 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"errors"
-	"fmt"
 
 	"github.com/colophon-mcp/colophon/aauth"
 	"github.com/colophon-mcp/colophon/attribution"
@@ -32,7 +31,7 @@ var (
 
 // Draft is an entry that has yet to join its chain.
 type Draft struct {
-	// Entry has its Seq after Begin, and its hashes after Append.
+	// Entry has its Seq after Begin, and its hashes and voucher after Append.
 	Entry
 	Author Author
 
@@ -113,42 +112,13 @@ func (d *Draft) Append(ctx context.Context, tx *store.Tx, rows ...Row) error {
 	}
 	d.RowCount, d.RowsHash = int64(len(records)), HashRecords(records)
 	d.Hash = d.Sum(d.previous)
-	err := tx.Do(ctx, `INSERT INTO ledger_entries (`+EntryColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-		d.Library, d.Seq, d.At, d.Action, d.UserID, d.Attribution, d.Writer, d.Rank, d.RowCount, d.RowsHash, d.Hash)
+	d.vouch(d.vault.AuthKey())
+	err := tx.Do(ctx, `INSERT INTO ledger_entries (`+entryColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		d.Library, d.Seq, d.At, d.Action, d.UserID, d.Attribution, d.Writer, d.Rank, d.RowCount, d.RowsHash, d.Hash, d.Voucher)
 	if err != nil {
 		return err
 	}
 	return tx.Do(ctx, `INSERT INTO ledger_writers (library_id, writer, day, writes, first_seq, last_seq) VALUES (?, ?, ?, 1, ?, ?)
 		ON CONFLICT (library_id, writer, day) DO UPDATE SET writes = ledger_writers.writes + 1, last_seq = excluded.last_seq`,
 		d.Library, d.Writer, d.At.Unix()/SecondsPerDay, d.Seq, d.Seq)
-}
-
-// Selection picks rows of a table by a SQL condition.
-type Selection struct {
-	Table, Where string
-	Args         []any
-}
-
-// Erasure is the body of an erasure row. A row without content that no later erasure names was tampered with.
-type Erasure struct {
-	Rows []string `json:"rows"`
-}
-
-// Erase drops the content of the selected rows, and the evidence of the writes that
-// made them, as a signed body holds that content too. Append the row that it returns.
-func (d *Draft) Erase(ctx context.Context, tx *store.Tx, selections ...Selection) (Row, error) {
-	var erased Erasure
-	for _, s := range selections {
-		evidence := Selection{EvidenceTable, `library_id = ? AND seq IN (SELECT seq FROM ` + s.Table + ` WHERE ` + s.Where + `)`, append([]any{d.Library}, s.Args...)}
-		for _, s := range []Selection{s, evidence} {
-			ids, err := store.All(ctx, tx, store.Value[string],
-				`UPDATE `+s.Table+` SET body_content = NULL WHERE body_content IS NOT NULL AND (`+s.Where+`) RETURNING id`, s.Args...)
-			if err != nil {
-				return Row{}, fmt.Errorf("erase from %s: %w", s.Table, err)
-			}
-			erased.Rows = append(erased.Rows, ids...)
-		}
-	}
-	body, err := json.Marshal(erased)
-	return NewRow(d.vault, ErasureTable, keys.NewID("era", d.At), body), err
 }

@@ -17,7 +17,9 @@ import (
 )
 
 const (
-	bundleFormat = "colophon-ledger-bundle-v1"
+	bundleFormat = "colophon-ledger-bundle-v2"
+	// olderBundleFormat has no vouchers and no deletions.
+	olderBundleFormat = "colophon-ledger-bundle-v1"
 	// maxBundleLine is far above an entry with a document, its chunks and its signed request.
 	maxBundleLine = 1 << 30
 	maxHandovers  = 1000
@@ -28,6 +30,9 @@ type bundleLine struct {
 	Format    string     `json:"format,omitzero"`
 	PublicKey PublicKey  `json:"public_key,omitzero"`
 	Handovers []Handover `json:"handovers,omitzero"`
+	Deletions []Deletion `json:"deletions,omitempty"`
+	// Settled has, by library, the last entry that was there before the export began.
+	Settled map[string]int64 `json:"settled,omitempty"`
 
 	Entry *Entry    `json:"entry,omitzero"`
 	Rows  []OpenRow `json:"rows,omitzero"`
@@ -76,12 +81,12 @@ func (s *Service) Export(ctx context.Context, scope iam.Scope, in ExportInput) (
 			return nil
 		}
 		c, err := s.sign(ctx, q, library)
-		if c.Seq > 0 {
+		if err == nil {
 			out.Checkpoint = &c
 		}
 		return err
 	})
-	return out, unsigned(library, err)
+	return out, broken(library, err)
 }
 
 // WriteBundle writes the chains of an overview, and returns the number of entries. export is export-ledger.
@@ -93,7 +98,13 @@ func WriteBundle(to io.Writer, o Overview, export func(ExportInput) (Exported, e
 			err = json.MarshalEncode(encoder, line)
 		}
 	}
-	put(bundleLine{Format: bundleFormat, PublicKey: o.PublicKey, Handovers: o.Handovers})
+	settled := map[string]int64{}
+	for _, chain := range o.Libraries {
+		if chain.Entries > 0 {
+			settled[chain.Library] = chain.Entries
+		}
+	}
+	put(bundleLine{Format: bundleFormat, PublicKey: o.PublicKey, Handovers: o.Handovers, Deletions: o.Deletions, Settled: settled})
 	for _, chain := range o.Libraries {
 		in := ExportInput{Target: iam.Target{Library: chain.Library}}
 		for part := (Exported{More: true}); err == nil && part.More; {
@@ -102,7 +113,8 @@ func WriteBundle(to io.Writer, o Overview, export func(ExportInput) (Exported, e
 				put(bundleLine{Entry: &w.Entry, Rows: w.Rows})
 				in.After, entries = w.Entry.Seq, entries+1
 			}
-			if part.Checkpoint != nil {
+			// That a chain is empty is worth a line only if the bundle would have no signature without it.
+			if part.Checkpoint != nil && (part.Checkpoint.Seq > 0 || len(settled) == 0) {
 				put(bundleLine{Checkpoint: part.Checkpoint})
 			}
 		}
@@ -119,6 +131,7 @@ type bundleCheck struct {
 
 	// keys is nil before the header, and current between libraries.
 	keys     *lineage
+	header   bundleLine
 	current  *walk
 	verdicts []Verdict
 	ended    bool
@@ -152,9 +165,18 @@ func VerifyBundle(ctx context.Context, r io.Reader, trusted PublicKey, saved []C
 		return Report{}, fault.Invalid("the bundle is cut short: its last line is missing")
 	}
 	if len(b.verdicts) == 0 && len(saved) == 0 {
-		return Report{}, fault.Invalid("the bundle holds no entry, so it proves nothing")
+		return Report{}, fault.Invalid("the bundle holds no library, so it proves nothing")
 	}
-	return newReport(trusted, b.verdicts, saved), nil
+	return newReport(trusted, *b.keys, b.verdicts, saved, b.deletionOf)
+}
+
+func (b *bundleCheck) deletionOf(library string) (Deletion, error) {
+	for _, d := range b.header.Deletions {
+		if d.LibraryHash == hashLibrary(library) {
+			return d, nil
+		}
+	}
+	return Deletion{}, nil
 }
 
 func (b *bundleCheck) take(line bundleLine) error {
@@ -187,13 +209,13 @@ func (b *bundleCheck) take(line bundleLine) error {
 }
 
 func (b *bundleCheck) open(header bundleLine) error {
-	switch {
-	case header.Format != bundleFormat && strings.HasPrefix(header.Format, "colophon-ledger-bundle-"):
+	switch known := header.Format == bundleFormat || header.Format == olderBundleFormat; {
+	case !known && strings.HasPrefix(header.Format, "colophon-ledger-bundle-"):
 		return errors.New("a newer release wrote this bundle: upgrade Colophon")
-	case header.Format != bundleFormat || header.Entry != nil || header.Rows != nil || len(header.Handovers) > maxHandovers:
+	case !known || header.Entry != nil || header.Rows != nil || len(header.Handovers) > maxHandovers:
 		return errors.New("this is not a bundle from colophon ledger export")
 	}
-	b.keys = new(newLineage(b.trusted, header.Handovers))
+	b.keys, b.header = new(newLineage(b.trusted, header.Handovers)), header
 	return nil
 }
 
@@ -206,7 +228,8 @@ func (b *bundleCheck) enter(library string) error {
 	if i := slices.IndexFunc(b.verdicts, func(v Verdict) bool { return v.Library == library }); i >= 0 && b.verdicts[i].Problem == nil {
 		return errors.New("it belongs to a library that has been closed")
 	}
-	b.current = newWalk(library, b.match, *b.keys, b.saved)
+	b.current = newWalk(library, b.match, *b.keys, b.saved, nil)
+	b.current.erasures.settled = b.header.Settled[library]
 	return nil
 }
 

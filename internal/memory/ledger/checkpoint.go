@@ -58,27 +58,31 @@ type Checkpoint struct {
 	At        time.Time `json:"at"`
 	PublicKey PublicKey `json:"public_key"`
 	Signature []byte    `json:"signature"`
+	// Vouching is not signed or stored: it can only make a check stricter, and counts in a copy that is kept elsewhere.
+	Vouching bool `json:"vouching,omitzero" jsonschema:"True if every later entry must have a voucher."`
 }
 
 func (c Checkpoint) message() []byte {
 	return frame(nil, "colophon-ledger-checkpoint-v1", c.Library, decimal(c.Seq), string(c.Hash), decimal(c.At.UnixMicro()), string(c.PublicKey))
 }
 
-// ParseCheckpoints reads saved checkpoints: the output of create-checkpoint, or several of them one after another.
+// ParseCheckpoints reads saved checkpoints: the output of create-checkpoint, or several of them one
+// after another. What was saved from an empty ledger holds none, but a file without any output is refused.
 func ParseCheckpoints(saved string) (all []Checkpoint, err error) {
 	decoder := jsontext.NewDecoder(strings.NewReader(strings.ReplaceAll(saved, "\ufeff", "")))
-	for err == nil {
+	incomplete := func(c Checkpoint) bool { return c.Library == "" || c.Seq < 1 || c.PublicKey.bytes() == nil }
+	for outputs := 0; ; outputs++ {
 		var set Checkpoints
-		err = json.UnmarshalDecode(decoder, &set, json.RejectUnknownMembers(true))
+		switch err := json.UnmarshalDecode(decoder, &set, json.RejectUnknownMembers(true)); {
+		case errors.Is(err, io.EOF) && outputs == 0:
+			return nil, fault.Invalid("there is no checkpoint in it")
+		case errors.Is(err, io.EOF):
+			return all, nil
+		case err != nil || set.Checkpoints == nil || slices.ContainsFunc(set.Checkpoints, incomplete):
+			return nil, fault.Invalid("this is not what colophon ledger checkpoint prints, or it is cut short")
+		}
 		all = append(all, set.Checkpoints...)
 	}
-	switch incomplete := func(c Checkpoint) bool { return c.Library == "" || c.Seq < 1 || c.PublicKey.bytes() == nil }; {
-	case !errors.Is(err, io.EOF) || slices.ContainsFunc(all, incomplete):
-		return nil, fault.Invalid("this is not what colophon ledger checkpoint prints, or it is cut short")
-	case len(all) == 0:
-		return nil, fault.Invalid("there is no checkpoint in it")
-	}
-	return all, nil
 }
 
 const checkpointColumns = `library_id, seq, hash, at, public_key, signature`
@@ -88,9 +92,10 @@ func scanCheckpoint(s store.Scanner) (c Checkpoint, err error) {
 	return c, err
 }
 
-// lastCheckpoint returns the zero Checkpoint if there is none.
-func lastCheckpoint(ctx context.Context, q store.Querier, library string) (Checkpoint, error) {
-	c, err := scanCheckpoint(q.Row(ctx, `SELECT `+checkpointColumns+` FROM ledger_checkpoints WHERE library_id = ? ORDER BY seq DESC, at DESC LIMIT 1`, library))
+// lastCheckpoint returns the last that claims to be by a key, or the zero Checkpoint.
+func lastCheckpoint(ctx context.Context, q store.Querier, library string, key PublicKey) (Checkpoint, error) {
+	c, err := scanCheckpoint(q.Row(ctx, `SELECT `+checkpointColumns+` FROM ledger_checkpoints
+		WHERE library_id = ? AND public_key = ? ORDER BY seq DESC LIMIT 1`, library, string(key)))
 	return c, store.OrMissing(err, nil)
 }
 

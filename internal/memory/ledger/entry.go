@@ -3,8 +3,10 @@
 //
 // An [Entry] commits to the one before it, to its stamp, and to each row of its
 // write. A row's content enters only as a salted digest, so erasing or encrypting
-// content leaves the chain valid. The hashes are a stored format and may never
-// change. Start with [NewDraft].
+// content leaves the chain valid. The server signs each entry's hash, and that
+// signature is its voucher. A [Checkpoint] says where a chain ended at some time,
+// and a [Deletion] where it ended for good. The hashes are a stored format and may
+// never change. Start with [NewDraft] for writing, and [Service.Verify] for checking.
 package ledger
 
 import (
@@ -34,14 +36,13 @@ type Entry struct {
 	RowCount    int64  `json:"row_count"`
 	RowsHash    []byte `json:"rows_hash"`
 	Hash        []byte `json:"hash"`
+	Voucher     []byte `json:"voucher,omitempty" jsonschema:"The server's signature on the hash. Older entries have none."`
 }
 
-// EntryColumns are what [ScanEntry] reads.
-const EntryColumns = `library_id, seq, at, action, user_id, attribution, writer, tier_rank, row_count, rows_hash, hash`
+const entryColumns = `library_id, seq, at, action, user_id, attribution, writer, tier_rank, row_count, rows_hash, hash, voucher`
 
-// ScanEntry reads a row of ledger_entries.
-func ScanEntry(s store.Scanner) (e Entry, err error) {
-	err = s.Scan(&e.Library, &e.Seq, &e.At, &e.Action, &e.UserID, &e.Attribution, &e.Writer, &e.Rank, &e.RowCount, &e.RowsHash, &e.Hash)
+func scanEntry(s store.Scanner) (e Entry, err error) {
+	err = s.Scan(&e.Library, &e.Seq, &e.At, &e.Action, &e.UserID, &e.Attribution, &e.Writer, &e.Rank, &e.RowCount, &e.RowsHash, &e.Hash, &e.Voucher)
 	return e, err
 }
 

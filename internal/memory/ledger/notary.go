@@ -11,7 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
-// notary signs checkpoints.
+// notary signs checkpoints and deletions.
 type notary struct {
 	key ed25519.PrivateKey
 	now func() time.Time
@@ -19,41 +19,42 @@ type notary struct {
 
 func (n notary) time() time.Time { return n.now().UTC().Truncate(time.Microsecond) }
 
-// sign returns a checkpoint at the library's last entry, or the zero one if it has none. It
-// follows the chain from the last checkpoint first, so as never to sign over a rewritten one.
+// sign returns a checkpoint at the library's last entry, or at 0 if it has none.
 func (n notary) sign(ctx context.Context, q store.Querier, library string) (Checkpoint, error) {
 	own := publicKeyOf(n.key)
-	keys, err := loadLineage(ctx, q, own)
+	return n.signAfter(ctx, q, library, own, func(e Entry) bool { return e.vouchedBy(own) })
+}
+
+// signAfter follows the chain from the last checkpoint by a key, and wants each later entry to be
+// genuine. So the server never signs over a rewritten chain, or over an entry that it did not make.
+func (n notary) signAfter(ctx context.Context, q store.Querier, library string, by PublicKey, genuine func(Entry) bool) (Checkpoint, error) {
+	last, err := lastCheckpoint(ctx, q, library, by)
 	if err != nil {
 		return Checkpoint{}, err
 	}
-	last, err := lastCheckpoint(ctx, q, library)
-	if err != nil {
-		return Checkpoint{}, err
-	}
-	if last.Library != "" && !keys.vouchesFor(last) {
+	if last.Library != "" && !by.signed(last.message(), last.Signature) {
 		return Checkpoint{}, &Problem{last.Seq, foreignCheckpoint}
 	}
-	c := Checkpoint{Library: library, At: n.time(), PublicKey: own}
+	c := Checkpoint{Library: library, At: n.time(), PublicKey: publicKeyOf(n.key), Vouching: true}
 	err = store.Each(ctx, q, func(s store.Scanner) error {
-		e, err := ScanEntry(s)
+		e, err := scanEntry(s)
 		switch {
 		case err != nil:
 			return err
 		case e.Seq == last.Seq && bytes.Equal(e.Hash, last.Hash):
 		case e.Seq != c.Seq+1 || e.Seq <= last.Seq || !bytes.Equal(e.Hash, e.Sum(c.Hash)):
 			return &Problem{e.Seq, "the chain does not lead here from its last checkpoint"}
+		case !genuine(e):
+			return &Problem{e.Seq, unvouched}
 		}
 		c.Seq, c.Hash = e.Seq, e.Hash
 		return nil
-	}, `SELECT `+EntryColumns+` FROM ledger_entries WHERE library_id = ? AND seq >= ? ORDER BY seq`, library, last.Seq)
-	switch {
-	case err != nil:
+	}, `SELECT `+entryColumns+` FROM ledger_entries WHERE library_id = ? AND seq >= ? ORDER BY seq`, library, last.Seq)
+	if err != nil {
 		return Checkpoint{}, err
-	case c.Seq < last.Seq:
+	}
+	if c.Seq < last.Seq {
 		return Checkpoint{}, &Problem{last.Seq, "the entry is missing, though a checkpoint covers it"}
-	case c.Seq == 0:
-		return Checkpoint{}, nil
 	}
 	c.Signature = ed25519.Sign(n.key, c.message())
 	return c, nil
@@ -96,8 +97,7 @@ func (s *Service) CheckpointChanged(ctx context.Context) error {
 }
 
 // HandOver belongs in the transaction that changes the root key. It records that the
-// key to has replaced the key from, and signs each chain with it. A broken chain is
-// left unsigned, for verify to report.
+// key to has replaced the key from, and signs each chain and each deletion with it.
 func HandOver(ctx context.Context, tx *store.Tx, from, to ed25519.PrivateKey, now time.Time) error {
 	if from.Equal(to) {
 		return nil
@@ -109,14 +109,45 @@ func HandOver(ctx context.Context, tx *store.Tx, from, to ed25519.PrivateKey, no
 	if err != nil {
 		return err
 	}
-	libraries, err := store.All(ctx, tx, store.Value[string], `SELECT id FROM libraries`)
-	for i := 0; err == nil && i < len(libraries); i++ {
-		var c Checkpoint
-		if c, err = n.sign(ctx, tx, libraries[i]); c.Seq > 0 {
-			err = c.save(ctx, tx)
-		} else if _, broken := errors.AsType[*Problem](err); broken {
-			err = nil
+	if err := n.takeOverDeletions(ctx, tx, h.OldKey); err != nil {
+		return err
+	}
+	return n.signEvery(ctx, tx, h.OldKey, func(e Entry) bool { return e.vouchedBy(h.OldKey) })
+}
+
+// Adopt signs what a release without vouchers left unsigned: the end of each chain, and the deletions
+// that it had yet to erase. It takes them on trust, so the caller must see that it is done only once.
+func Adopt(ctx context.Context, tx *store.Tx, key ed25519.PrivateKey, now time.Time) error {
+	n := notary{key, func() time.Time { return now }}
+	deleted, err := store.All(ctx, tx, store.Value[string], `SELECT id FROM libraries WHERE deleted_at IS NOT NULL ORDER BY id`)
+	if err != nil {
+		return err
+	}
+	for _, library := range deleted {
+		if err := n.SignDeletion(ctx, tx, library); err != nil {
+			return err
 		}
 	}
-	return err
+	return n.signEvery(ctx, tx, publicKeyOf(key), Entry.older)
+}
+
+// signEvery saves what signAfter gives for each library. A broken chain is left unsigned, for verify to report.
+func (n notary) signEvery(ctx context.Context, tx *store.Tx, by PublicKey, genuine func(Entry) bool) error {
+	libraries, err := store.All(ctx, tx, store.Value[string], `SELECT id FROM libraries ORDER BY id`)
+	if err != nil {
+		return err
+	}
+	for _, library := range libraries {
+		c, err := n.signAfter(ctx, tx, library, by, genuine)
+		if _, isProblem := errors.AsType[*Problem](err); isProblem {
+			continue
+		}
+		if err == nil && c.Seq > 0 {
+			err = c.save(ctx, tx)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

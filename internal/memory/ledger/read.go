@@ -50,8 +50,8 @@ func readStretch(ctx context.Context, q store.Querier, vault *keys.Vault, tables
 	if after == 0 {
 		from = math.MinInt64
 	}
-	entries, err := store.All(ctx, q, ScanEntry,
-		`SELECT `+EntryColumns+` FROM ledger_entries WHERE library_id = ? AND seq >= ? ORDER BY seq LIMIT ?`, library, from, stretchEntries+1)
+	entries, err := store.All(ctx, q, scanEntry,
+		`SELECT `+entryColumns+` FROM ledger_entries WHERE library_id = ? AND seq >= ? ORDER BY seq LIMIT ?`, library, from, stretchEntries+1)
 	if err != nil {
 		return s, err
 	}

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"math"
 	"slices"
@@ -17,15 +16,16 @@ import (
 
 // Options configures a Service.
 type Options struct {
-	DB    *store.DB
-	Vault *keys.Vault
-	// Key signs checkpoints.
-	Key   ed25519.PrivateKey
-	Now   func() time.Time
-	Match Matcher
-	// CheckDerived compares what is derived from a library's rows with them. A difference is a *Problem.
-	CheckDerived func(ctx context.Context, library string) error
+	DB           *store.DB
+	Vault        *keys.Vault
+	Now          func() time.Time
+	Match        Matcher
+	CheckDerived DerivedCheck
 }
+
+// A DerivedCheck compares what is derived from a library's rows with them. A
+// difference is a *Problem. It returns a sentence for each thing that it could not check.
+type DerivedCheck func(ctx context.Context, library string) (unchecked []string, err error)
 
 // Service signs, shows, verifies and exports chains.
 type Service struct {
@@ -33,14 +33,14 @@ type Service struct {
 	db           *store.DB
 	vault        *keys.Vault
 	match        Matcher
-	checkDerived func(ctx context.Context, library string) error
+	checkDerived DerivedCheck
 	// verifying lets one library be verified at a time, as that reads all of it.
 	verifying chan struct{}
 }
 
 // New returns a Service on an open database.
 func New(o Options) *Service {
-	return &Service{notary{o.Key, o.Now}, o.DB, o.Vault, o.Match, o.CheckDerived, make(chan struct{}, 1)}
+	return &Service{notary{o.Vault.AuthKey(), o.Now}, o.DB, o.Vault, o.Match, o.CheckDerived, make(chan struct{}, 1)}
 }
 
 // readable lists the libraries of which a scope reads every type, since a chain holds them all.
@@ -61,8 +61,8 @@ func only(scope iam.Scope) (string, error) {
 	return "", fault.Invalid("library is required, as each has a ledger of its own")
 }
 
-// unsigned words the notary's refusal for a caller.
-func unsigned(library string, err error) error {
+// broken words a *Problem as a refusal.
+func broken(library string, err error) error {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return fault.New(fault.Conflict, "the ledger of %s is broken: %s", library, p).Because("ledger_broken").WithHint("colophon ledger verify says more.")
 	}
@@ -74,6 +74,7 @@ type Overview struct {
 	PublicKey PublicKey  `json:"public_key" jsonschema:"The key that signs checkpoints."`
 	Handovers []Handover `json:"handovers" jsonschema:"The changes of that key, oldest first."`
 	Libraries []Chain    `json:"libraries"`
+	Deletions []Deletion `json:"deletions,omitempty" jsonschema:"The records of deleted libraries that the user was a member of."`
 }
 
 // Chain is where one library's ledger stands.
@@ -91,7 +92,7 @@ func (s *Service) Overview(ctx context.Context, scope iam.Scope, _ iam.Target) (
 	out.PublicKey = publicKeyOf(s.key)
 	for _, lib := range readable(scope) {
 		chain := Chain{Library: lib.UID, Name: lib.Name}
-		c, err := lastCheckpoint(ctx, s.db, lib.UID)
+		c, err := lastCheckpoint(ctx, s.db, lib.UID, out.PublicKey)
 		if err == nil {
 			err = s.db.Row(ctx, `SELECT seq, at, hash FROM ledger_entries WHERE library_id = ? ORDER BY seq DESC LIMIT 1`, lib.UID).
 				Scan(&chain.Entries, &chain.LastAt, &chain.Hash)
@@ -104,7 +105,11 @@ func (s *Service) Overview(ctx context.Context, scope iam.Scope, _ iam.Target) (
 		}
 		out.Libraries = append(out.Libraries, chain)
 	}
-	out.Handovers, err = loadHandovers(ctx, s.db)
+	if out.Handovers, err = loadHandovers(ctx, s.db); err != nil {
+		return out, err
+	}
+	out.Deletions, err = store.All(ctx, s.db, scanDeletion, `SELECT `+deletionColumns+` FROM ledger_deletions
+		WHERE library_hash IN (SELECT library_hash FROM ledger_deletion_members WHERE user_id = ?) ORDER BY at`, scope.UserID())
 	return out, err
 }
 
@@ -180,7 +185,7 @@ func (s *Service) checkpointEach(ctx context.Context, libraries []iam.Library) (
 	for _, lib := range libraries {
 		c, err := s.checkpoint(ctx, lib.UID)
 		if err != nil {
-			return out, unsigned(lib.UID, err)
+			return out, broken(lib.UID, err)
 		}
 		if c.Seq > 0 {
 			out.Checkpoints = append(out.Checkpoints, c)

@@ -39,6 +39,10 @@ func (w *walk) checkStamp(write Write) error {
 	switch {
 	case signatures == 0 && stamp.AgentThumbprint == "" && stamp.Tier.Rank() < attribution.Software.Rank():
 		return nil
+	case signatures == 0 && stamp.AgentThumbprint != "" && e.Action == CarriedAction:
+		w.Signed++
+		w.Carried++
+		return nil
 	case signatures != 1 || stamp.AgentThumbprint == "":
 		return errors.New("its stamp and its evidence disagree on whether it was signed")
 	}

@@ -18,19 +18,30 @@ type VerifyInput struct {
 
 // Report is the result of verifying.
 type Report struct {
-	OK        bool      `json:"ok"`
+	OK        bool      `json:"ok" jsonschema:"True if nothing was found wrong."`
+	Complete  bool      `json:"complete" jsonschema:"False if a library lists something as unchecked."`
 	PublicKey PublicKey `json:"public_key"`
 	Libraries []Verdict `json:"libraries"`
 }
 
 // newReport adds a verdict for each library that only a saved checkpoint knows.
-func newReport(key PublicKey, verdicts []Verdict, saved []Checkpoint) Report {
+func newReport(key PublicKey, keys lineage, verdicts []Verdict, saved []Checkpoint, deletionOf func(library string) (Deletion, error)) (Report, error) {
 	for _, c := range saved {
-		if !slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Library == c.Library }) {
-			verdicts = append(verdicts, Verdict{Library: c.Library, Problem: &Problem{What: "a checkpoint covers this library, but it is gone or out of reach"}})
+		if slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Library == c.Library }) {
+			continue
 		}
+		d, err := deletionOf(c.Library)
+		if err != nil {
+			return Report{}, err
+		}
+		verdicts = append(verdicts, judgeGone(c.Library, saved, d, keys))
 	}
-	return Report{!slices.ContainsFunc(verdicts, func(v Verdict) bool { return v.Problem != nil }), key, verdicts}
+	report := Report{OK: true, Complete: true, PublicKey: key, Libraries: verdicts}
+	for _, v := range verdicts {
+		report.OK = report.OK && v.Problem == nil
+		report.Complete = report.Complete && len(v.Unchecked) == 0
+	}
+	return report, nil
 }
 
 // Verify checks the libraries in the scope.
@@ -67,7 +78,33 @@ func (s *Service) VerifyAll(ctx context.Context, saved []Checkpoint) (Report, er
 	if err != nil {
 		return Report{}, err
 	}
-	return s.verifyEach(ctx, libraries, strays, saved)
+	marked, err := s.markedDeleted(ctx)
+	if err != nil {
+		return Report{}, err
+	}
+	return s.verifyEach(ctx, libraries, slices.Concat(strays, marked), saved)
+}
+
+// markedDeleted fails each library that someone other than the server marked as deleted.
+func (s *Service) markedDeleted(ctx context.Context) (verdicts []Verdict, err error) {
+	marked, err := store.All(ctx, s.db, func(s store.Scanner) (v Verdict, err error) {
+		v.Problem = &Problem{What: "it is marked as deleted, and the server's key did not delete it; nothing of it is erased"}
+		err = s.Scan(&v.Library, &v.Name)
+		return v, err
+	}, `SELECT id, name FROM libraries WHERE deleted_at IS NOT NULL ORDER BY id`)
+	if err != nil {
+		return nil, err
+	}
+	for _, v := range marked {
+		signed, err := s.DeletionSigned(ctx, v.Library)
+		if err != nil {
+			return nil, err
+		}
+		if !signed {
+			verdicts = append(verdicts, v)
+		}
+	}
+	return verdicts, nil
 }
 
 func (s *Service) verifyEach(ctx context.Context, libraries []iam.Library, strays []Verdict, saved []Checkpoint) (Report, error) {
@@ -87,7 +124,7 @@ func (s *Service) verifyEach(ctx context.Context, libraries []iam.Library, stray
 		}
 		verdicts[i].Name = lib.Name
 	}
-	return newReport(own, append(verdicts, strays...), saved), nil
+	return newReport(own, keys, append(verdicts, strays...), saved, func(library string) (Deletion, error) { return deletionOf(ctx, s.db, library) })
 }
 
 // verify reads a stretch at a time, each from a snapshot of its own, so a server can go on writing.
@@ -102,8 +139,8 @@ func (s *Service) verify(ctx context.Context, library string, tables []Table, ke
 	if err != nil {
 		return Verdict{}, err
 	}
-	w := newWalk(library, s.match, keys, append(stored, saved...))
-	err = s.db.Row(ctx, `SELECT COALESCE(MAX(seq), 0) FROM ledger_entries WHERE library_id = ?`, library).Scan(&w.settled)
+	w := newWalk(library, s.match, keys, saved, stored)
+	err = s.db.Row(ctx, `SELECT COALESCE(MAX(seq), 0) FROM ledger_entries WHERE library_id = ?`, library).Scan(&w.erasures.settled)
 	for part := (stretch{}); err == nil && !part.last; {
 		err = s.db.View(ctx, func(q store.Querier) (err error) {
 			part, err = readStretch(ctx, q, s.vault, tables, library, w.previous.Seq)
@@ -118,7 +155,7 @@ func (s *Service) verify(ctx context.Context, library string, tables []Table, ke
 	}
 	verdict := w.finish()
 	if err == nil && verdict.Problem == nil {
-		err = s.checkDerived(ctx, library)
+		verdict.Unchecked, err = s.checkDerived(ctx, library)
 	}
 	if p, ok := errors.AsType[*Problem](err); ok {
 		verdict.Problem, err = p, nil

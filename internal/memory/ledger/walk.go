@@ -3,10 +3,9 @@ package ledger
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
-	"encoding/json/v2"
 	"fmt"
 	"slices"
+	"time"
 )
 
 // Problem is where a chain is first wrong, and how.
@@ -32,21 +31,33 @@ func earlier(a, b *Problem) *Problem {
 
 const foreignCheckpoint = "its checkpoint was not signed by the server's key"
 
+// maxListed bounds the erasures that a verdict lists.
+const maxListed = 100
+
 // Verdict is what verifying found in one library.
 type Verdict struct {
 	Library      string `json:"library"`
 	Name         string `json:"name,omitzero"`
 	Entries      int64  `json:"entries"`
+	OlderEntries int64  `json:"older_entries,omitzero" jsonschema:"Those from before the server signed each entry. Only checkpoints vouch for them."`
 	Checkpointed int64  `json:"checkpointed" jsonschema:"The last entry that a checkpoint covers."`
-	ErasedRows   int64  `json:"erased_rows"`
-	// Signed is the sum of the four that follow it.
+	// Signed is the sum of the five that follow it.
 	Signed           int64 `json:"signed" jsonschema:"Entries stamped with an agent's key."`
 	Proved           int64 `json:"proved" jsonschema:"Of those, the agent's signature covers the very content stored."`
 	RequestOnly      int64 `json:"request_only" jsonschema:"The agent signed the request, and the server worked out its rows."`
 	EvidenceErased   int64 `json:"evidence_erased" jsonschema:"The signed request was erased with its content."`
 	EvidenceWithheld int64 `json:"evidence_withheld" jsonschema:"The signature covered a credential, and was not kept."`
+	Carried          int64 `json:"carried" jsonschema:"The write was moved here from another library, and the server vouches for its stamp."`
 
-	Problem *Problem `json:"problem,omitzero"`
+	ErasedRows    int64    `json:"erased_rows"`
+	OlderErasures int64    `json:"older_erasures,omitzero" jsonschema:"How many erasures are from before the server signed them."`
+	SavedSeq      int64    `json:"saved_seq,omitzero" jsonschema:"The entry at which the oldest of the given checkpoints was made."`
+	ErasuresSince int64    `json:"erasures_since" jsonschema:"How many erasures follow saved_seq. Without it, how many there are."`
+	Erasures      []Erased `json:"erasures,omitzero" jsonschema:"The last 100 of those."`
+
+	DeletedAt time.Time `json:"deleted_at,omitzero" jsonschema:"Set if the server has signed the library's deletion. Nothing is left to check."`
+	Unchecked []string  `json:"unchecked,omitzero" jsonschema:"What could not be checked."`
+	Problem   *Problem  `json:"problem,omitzero"`
 }
 
 // walk checks one chain, entry by entry. It goes on past a problem, as a later
@@ -57,19 +68,27 @@ type walk struct {
 	keys  lineage
 	// checkpoints are those still ahead, in order.
 	checkpoints []Checkpoint
-	// settled is the last entry that was there before any row was read.
-	settled int64
 
-	previous Entry
-	// blank holds the rows without content that no erasure has named yet, with their entries.
-	blank      map[string]int64
+	previous   Entry
+	vouchers   vouchers
+	erasures   erasures
 	signatures recentSignatures
 }
 
-func newWalk(library string, match Matcher, keys lineage, checkpoints []Checkpoint) *walk {
-	checkpoints = slices.DeleteFunc(slices.Clone(checkpoints), func(c Checkpoint) bool { return c.Library != library })
-	slices.SortStableFunc(checkpoints, func(a, b Checkpoint) int { return cmp.Compare(a.Seq, b.Seq) })
-	return &walk{Verdict: Verdict{Library: library}, match: match, keys: keys, checkpoints: checkpoints, blank: map[string]int64{}}
+// newWalk takes the checkpoints that were saved elsewhere, of any library, and those that are stored with the chain.
+func newWalk(library string, match Matcher, keys lineage, saved, stored []Checkpoint) *walk {
+	w := &walk{
+		Verdict: Verdict{Library: library}, match: match, keys: keys,
+		vouchers: vouchers{keys: keys}, erasures: erasures{blank: map[string]blankRow{}, left: map[string]int{}},
+	}
+	bySeq := func(a, b Checkpoint) int { return cmp.Compare(a.Seq, b.Seq) }
+	saved = slices.DeleteFunc(slices.Clone(saved), func(c Checkpoint) bool { return c.Library != library })
+	if len(saved) > 0 {
+		w.SavedSeq = slices.MinFunc(saved, bySeq).Seq
+	}
+	w.checkpoints = slices.Concat(stored, saved)
+	slices.SortStableFunc(w.checkpoints, bySeq)
+	return w
 }
 
 func (w *walk) fail(seq int64, format string, args ...any) {
@@ -92,8 +111,16 @@ func (w *walk) step(write Write) {
 			w.fail(e.Seq, "%s", err)
 		}
 	}
+	if w.Problem == nil {
+		if err := w.vouchers.check(e); err != nil {
+			w.fail(e.Seq, "%s", err)
+		}
+	}
 	w.previous = e
 	w.Entries++
+	if e.older() {
+		w.OlderEntries++
+	}
 	for ; len(w.checkpoints) > 0 && w.checkpoints[0].Seq <= e.Seq; w.checkpoints = w.checkpoints[1:] {
 		w.checkCheckpoint(w.checkpoints[0])
 	}
@@ -106,15 +133,16 @@ func (w *walk) checkRows(write Write) {
 	}
 	for i, r := range write.Rows {
 		records[i] = r.Record
-		switch digest := sha256.Sum256(r.Content); {
+		w.erasures.note(e.Seq, r)
+		switch {
 		case r.Ordinal != int64(i):
 			w.fail(e.Seq, "row %s of %s is out of order", r.ID, r.Table)
 		case r.Content == nil:
-			w.blank[r.ID] = e.Seq
-		case len(r.Content) < SaltSize || !bytes.Equal(digest[:], r.Digest):
+			// An erasure must account for it by the end of the chain.
+		case !intact(r.Content, r.Digest):
 			w.fail(e.Seq, "the content of row %s of %s was changed", r.ID, r.Table)
 		case r.Table == ErasureTable:
-			w.noteErasure(e.Seq, r)
+			w.checkErasure(e, r)
 		}
 	}
 	if !bytes.Equal(HashRecords(records), e.RowsHash) {
@@ -122,18 +150,20 @@ func (w *walk) checkRows(write Write) {
 	}
 }
 
-func (w *walk) noteErasure(seq int64, r OpenRow) {
-	var erasure Erasure
-	if json.Unmarshal(r.Body(), &erasure) != nil {
-		w.fail(seq, "its erasure cannot be read")
+func (w *walk) checkErasure(e Entry, r OpenRow) {
+	erased, err := w.erasures.apply(e, r.Body())
+	if err != nil {
+		w.fail(e.Seq, "%s", err)
+		return
 	}
-	for _, id := range erasure.Rows {
-		// An erasure made during the walk may name a row that was read before it.
-		if _, blank := w.blank[id]; !blank && seq <= w.settled {
-			w.fail(seq, "it erased row %s, which has its content back or is gone", id)
-		}
-		delete(w.blank, id)
-		w.ErasedRows++
+	w.ErasedRows += int64(erased.Rows)
+	if erased.Older {
+		w.OlderErasures++
+	}
+	if e.Seq > w.SavedSeq {
+		w.ErasuresSince++
+		w.Erasures = append(w.Erasures, erased)
+		w.Erasures = w.Erasures[max(0, len(w.Erasures)-maxListed):]
 	}
 }
 
@@ -150,6 +180,7 @@ func (w *walk) checkCheckpoint(c Checkpoint) {
 			c.Seq, c.At.Format(checkpointTime))
 	default:
 		w.Checkpointed = c.Seq
+		w.vouchers.cover(c)
 	}
 }
 
@@ -160,14 +191,13 @@ func (w *walk) finish() Verdict {
 	for _, c := range w.checkpoints {
 		w.checkCheckpoint(c)
 	}
-	var first string
-	for id, seq := range w.blank {
-		if first == "" || cmp.Or(cmp.Compare(seq, w.blank[first]), cmp.Compare(id, first)) < 0 {
-			first = id
-		}
+	w.Problem = earlier(w.Problem, w.erasures.unexplained())
+	if w.Problem == nil && w.vouchers.uncovered > 0 {
+		w.fail(w.vouchers.uncovered, "%s: no voucher or checkpoint by the current key covers it", unvouched)
 	}
-	if len(w.blank) > 0 {
-		w.fail(w.blank[first], "the content of row %s was removed, and no intact entry erased it", first)
+	if w.Problem != nil {
+		// What a broken chain says of its erasures cannot be trusted.
+		w.OlderErasures, w.ErasuresSince, w.Erasures = 0, 0, nil
 	}
 	return w.Verdict
 }

@@ -14,6 +14,9 @@ import (
 
 const scrubFact = "scrub_due"
 
+// ErrLogInUse means that a reader kept [Service.Scrub] from emptying the log.
+var ErrLogInUse = errors.New("erased content is still in the database's log, which is in use")
+
 // markErased ends a transaction that erases content. It takes removed terms out of
 // the index, and notes that a [Service.Scrub] is due, should the process die before it.
 func (s *Service) markErased(ctx context.Context, tx *store.Tx) error {
@@ -35,7 +38,7 @@ func (s *Service) Scrub(ctx context.Context) error {
 		return err
 	}
 	if busy != 0 {
-		return errors.New("erased content is still in the database's log, which is in use")
+		return ErrLogInUse
 	}
 	_, err = s.DB.Exec(ctx, `DELETE FROM facts WHERE name = ? AND value = ?`, scrubFact, due)
 	return err

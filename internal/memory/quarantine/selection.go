@@ -195,8 +195,13 @@ func (s *Service) PreviewQuarantine(ctx context.Context, scope iam.Scope, in Qua
 func (s *Service) RebuildAllStale(ctx context.Context) error {
 	libraries, err := store.All(ctx, s.DB, store.Value[string], `SELECT DISTINCT library_id FROM stale_subjects`)
 	for _, library := range libraries {
-		_, failure := s.rebuildStale(ctx, library, time.Now().Add(time.Hour))
-		err = errors.Join(err, failure)
+		err = errors.Join(err, s.RebuildStale(ctx, library))
 	}
+	return err
+}
+
+// RebuildStale is [Service.RebuildAllStale] for one library.
+func (s *Service) RebuildStale(ctx context.Context, library string) error {
+	_, err := s.rebuildStale(ctx, library, time.Now().Add(time.Hour))
 	return err
 }

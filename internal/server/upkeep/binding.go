@@ -14,11 +14,13 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 const (
@@ -34,6 +36,8 @@ const (
 type Binding struct {
 	Root      keys.Root
 	Encrypted bool
+	// older is true until [Upgrade] has had the ledger adopted.
+	older bool
 }
 
 // Vault returns the vault that opens the database's columns.
@@ -43,7 +47,7 @@ func (b Binding) record(ctx context.Context, tx *store.Tx) error {
 	if err := tx.SetFact(ctx, encryptedFact, strconv.FormatBool(b.Encrypted)); err != nil {
 		return err
 	}
-	return tx.SetFact(ctx, rootCheckFact, b.Root.Check())
+	return tx.SetFact(ctx, rootCheckFact, b.Root.VouchingCheck())
 }
 
 // Bind gives a new database the root key of the settings, making root.key if
@@ -64,7 +68,7 @@ func Bind(ctx context.Context, db *store.DB, s config.Storage) error {
 		if check, err := store.Fact(ctx, tx, rootCheckFact); err != nil || check != "" {
 			return err
 		}
-		return Binding{root, s.Encrypt}.record(ctx, tx)
+		return Binding{Root: root, Encrypted: s.Encrypt}.record(ctx, tx)
 	})
 }
 
@@ -97,13 +101,38 @@ func unlock(ctx context.Context, q store.Querier, source keys.Source) (b Binding
 			WithHint("Put the key's file there, or set COLOPHON_KEY_FILE_PATH or COLOPHON_MNEMONIC.")
 	case err != nil:
 		return b, err
-	case b.Root.Check() != check:
+	case !opens(b.Root, check):
 		return b, fault.Invalid("wrong root key: the one from %s does not open this data", cmp.Or(source.Path(), "COLOPHON_MNEMONIC and its passphrase")).
 			WithHint("Nothing was changed. After colophon key rotate, the database needs the new key, and earlier backups the old one.")
 	}
 	encrypted, err := store.Fact(ctx, q, encryptedFact)
-	b.Encrypted = encrypted == "true"
+	b.Encrypted, b.older = encrypted == "true", check == b.Root.Check()
 	return b, err
+}
+
+func opens(root keys.Root, check string) bool {
+	return check == root.VouchingCheck() || check == root.Check()
+}
+
+// Upgrade does what a migration cannot do without the key: once, it has the server
+// sign the ledger that an older release wrote. Call it before anything is written.
+func Upgrade(ctx context.Context, db *store.DB, b Binding, now time.Time) error {
+	if !b.older {
+		return nil
+	}
+	return db.Write(ctx, func(tx *store.Tx) error {
+		if err := tx.Lock(ctx, rootCheckFact); err != nil {
+			return err
+		}
+		// Another instance may have been first.
+		if check, err := store.Fact(ctx, tx, rootCheckFact); err != nil || check != b.Root.Check() {
+			return err
+		}
+		if err := ledger.Adopt(ctx, tx, b.Root.AuthKey(), now); err != nil {
+			return err
+		}
+		return b.record(ctx, tx)
+	})
 }
 
 // nextPath is where a rotation in place keeps the new key until the database has it.
@@ -118,11 +147,11 @@ func promoteNext(path, check string) error {
 	if path == "" {
 		return nil
 	}
-	if next, err := keys.ReadFile(nextPath(path)); err != nil || next.Check() != check {
+	if next, err := keys.ReadFile(nextPath(path)); err != nil || !opens(next, check) {
 		return nil //nolint:nilerr // no rotation has got this far
 	}
 	old, err := keys.ReadFile(path)
-	if err == nil && old.Check() != check {
+	if err == nil && !opens(old, check) {
 		err = keys.WriteFile(retiredPath(path, old), old)
 	}
 	if err == nil || errors.Is(err, fs.ErrExist) || errors.Is(err, fs.ErrNotExist) {

@@ -35,7 +35,7 @@ func Encrypt(ctx context.Context, s config.Storage) (Rekeyed, error) {
 				return err
 			}
 			out.Changed = true
-			return rekey(ctx, tx, from, Binding{from.Root, true})
+			return rekey(ctx, tx, from, Binding{Root: from.Root, Encrypted: true})
 		})
 		if err != nil {
 			return err
@@ -79,7 +79,7 @@ func Rotate(ctx context.Context, s config.Storage, to keys.Source) (out Rekeyed,
 			if inPlace {
 				out.RetiredKeyFile = retiredPath(current.Path(), from.Root)
 			}
-			return rekey(ctx, tx, from, Binding{root, from.Encrypted})
+			return rekey(ctx, tx, from, Binding{Root: root, Encrypted: from.Encrypted})
 		})
 		if err == nil && inPlace {
 			_, err = Unlock(ctx, db, current) // moves the new key into place
@@ -121,6 +121,11 @@ func rekey(ctx context.Context, tx *store.Tx, from, to Binding) error {
 	}
 	if err := memory.Reindex(ctx, tx, after); err != nil {
 		return err
+	}
+	if from.older {
+		if err := ledger.Adopt(ctx, tx, from.Root.AuthKey(), time.Now()); err != nil {
+			return err
+		}
 	}
 	if err := ledger.HandOver(ctx, tx, from.Root.AuthKey(), to.Root.AuthKey(), time.Now()); err != nil {
 		return err
