@@ -52,8 +52,10 @@ func TestAPeerThatTalksNonsense(t *testing.T) {
 	for why, answer := range map[string]func(http.ResponseWriter){
 		"its reply was not valid":  func(w http.ResponseWriter) { _, _ = io.WriteString(w, `{"entities":[{"name":"`+marker+`"}]}`) },
 		"its reply was not valid.": func(w http.ResponseWriter) { _, _ = io.WriteString(w, "<html>"+marker) },
-		"it is overloaded":         func(w http.ResponseWriter) { w.WriteHeader(http.StatusServiceUnavailable) },
-		"its certificate is not":   nil,
+		// This one is valid, but too long.
+		"reply was not valid":    func(w http.ResponseWriter) { _, _ = io.WriteString(w, `{"entities":[]}`+strings.Repeat(" ", 16<<20)) },
+		"it is overloaded":       func(w http.ResponseWriter) { w.WriteHeader(http.StatusServiceUnavailable) },
+		"its certificate is not": nil,
 	} {
 		t.Run(why, func(t *testing.T) {
 			t.Parallel()

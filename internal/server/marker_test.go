@@ -226,7 +226,7 @@ func markSignIn(_ *testing.T, s *servertest.Server, _ *person, m *markers) {
 		"/mcp/oauth/local-login": {"username", "password", "next", "csrf_token"},
 		"/mcp/oauth/key-auth":    {"private_key_hex", "mnemonic", "mnemonic_passphrase"},
 		"/mcp/oauth/passkey":     {"challenge", "credential"},
-		"/setup":                 {"token", "password"},
+		"/setup":                 {"secret", "password"},
 	} {
 		for _, field := range fields {
 			for _, marker := range m.at("POST " + path + " " + field) {

@@ -177,3 +177,12 @@ func TestAgainstAServer(t *testing.T) {
 		t.Errorf("/stall: got %v", err)
 	}
 }
+
+// Go reads the proxy's variables once for a process and never applies them to loopback, so this looks at the client itself.
+func TestTheDefaultsAreThoseOfTheManual(t *testing.T) {
+	client := newClient(t, Options{}).HTTP()
+	guard := client.Transport.(*transport)
+	if client.Timeout != 5*time.Second || guard.maxBytes != 256<<10 || guard.base.(*http.Transport).Proxy != nil {
+		t.Errorf("the client waits %s for %d bytes, or uses a proxy", client.Timeout, guard.maxBytes)
+	}
+}
