@@ -45,6 +45,7 @@ var nouns = map[string]string{
 	"key":        "Manage the root key and the signing keys",
 	"federation": "Share memory with other servers, and ask theirs",
 	"ledger":     "Verify and export the record of writes",
+	"model":      "Manage the models that search by meaning",
 }
 
 type registered struct {

@@ -24,6 +24,7 @@ type Config struct {
 	Agents      Agents
 	OAuth       OAuth
 	Federation  Federation
+	Models      Models
 	Limits      Limits
 	Log         Log
 }
@@ -151,11 +152,12 @@ func (c *Config) declare(f *Flags) {
 	c.Agents.declare(f)
 	c.OAuth.declare(f)
 	c.Federation.declare(f)
+	c.Models.declare(f)
 	c.Limits.declare(f)
 	c.Log.declare(f)
 }
 
 func (c *Config) check(env Env) error {
 	return cmp.Or(c.Storage.check(env), c.Network.check(), c.checkAccess(),
-		c.Attribution.check(), c.OAuth.check(), c.Federation.check())
+		c.Attribution.check(), c.OAuth.check(), c.Federation.check(), c.Models.check())
 }
