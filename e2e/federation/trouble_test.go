@@ -53,9 +53,9 @@ func TestAPeerThatTalksNonsense(t *testing.T) {
 		"its reply was not valid":  func(w http.ResponseWriter) { _, _ = io.WriteString(w, `{"entities":[{"name":"`+marker+`"}]}`) },
 		"its reply was not valid.": func(w http.ResponseWriter) { _, _ = io.WriteString(w, "<html>"+marker) },
 		// This one is valid, but too long.
-		"reply was not valid":    func(w http.ResponseWriter) { _, _ = io.WriteString(w, `{"entities":[]}`+strings.Repeat(" ", 16<<20)) },
-		"it is overloaded":       func(w http.ResponseWriter) { w.WriteHeader(http.StatusServiceUnavailable) },
-		"its certificate is not": nil,
+		"its reply was not valid. Its": func(w http.ResponseWriter) { _, _ = io.WriteString(w, `{"entities":[]}`+strings.Repeat(" ", 16<<20)) },
+		"it is overloaded":             func(w http.ResponseWriter) { w.WriteHeader(http.StatusServiceUnavailable) },
+		"its certificate is not":       nil,
 	} {
 		t.Run(why, func(t *testing.T) {
 			t.Parallel()
