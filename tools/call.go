@@ -54,6 +54,10 @@ func (r Result) Status() int {
 
 // JSON returns the output as an object, with the warnings in it.
 func (r Result) JSON() ([]byte, error) {
+	// An output with warnings of its own takes the policy's into the same list.
+	if own, ok := r.value.(interface{ WithWarnings([]string) any }); ok && len(r.Warnings) > 0 {
+		r.value, r.Warnings = own.WithWarnings(r.Warnings), nil
+	}
 	out, err := json.Marshal(r.value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		r.log.Error("could not write a result as JSON", "error", err)

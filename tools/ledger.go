@@ -2,6 +2,7 @@ package tools
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
@@ -15,7 +16,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
-	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
@@ -49,33 +49,38 @@ func (r *Registry) declareLedger() {
 // signedRows has, for each action whose rows follow from its input alone, the check that they do.
 // Signed requests are kept for good, so input that was read one way must always be read that way.
 var signedRows = map[string]func(input []byte, rows []ledger.OpenRow) error{
-	"ingest_document":  decoded(documents.IngestInput.Gives),
-	"submit-document":  decoded(documents.SubmitInput.Gives),
-	"delete_document":  decoded(documents.ItemRef.GivesDeletion),
-	"restore-document": decoded(documents.ItemRef.GivesRestoration),
-	"store":            gives(writes.StoreInput.Batch),
-	"correct": gives(func(in writes.CorrectInput) (writes.Batch, error) {
-		return observes(in.EntityRef, snapshot.Corrected, snapshot.Fields{in.Field: in.Value})
-	}),
-	"delete_entity":  gives(func(in writes.EntityRef) (writes.Batch, error) { return observes(in, snapshot.Deleted, nil) }),
-	"restore-entity": gives(func(in writes.EntityRef) (writes.Batch, error) { return observes(in, snapshot.Restored, nil) }),
-	"create_relationship": gives(func(in writes.RelateInput) (writes.Batch, error) {
-		link := writes.NewRelationship{Type: in.Type, SourceID: in.SourceID, TargetID: in.TargetID, Metadata: in.Metadata}
-		return writes.Batch{Relationships: []writes.NewRelationship{link}}, nil
-	}),
+	"ingest_document":     decoded(documents.IngestInput.Gives),
+	"submit-document":     decoded(documents.SubmitInput.Gives),
+	"store":               gives(writes.StoreInput.Batch, writes.StoreInput.FirstBatch),
+	"remember":            gives(writes.RememberInput.Batch),
+	"correct":             gives(always(writes.CorrectInput.Batch), writes.CorrectInput.UnwrappedBatch),
+	"release-correction":  gives(always(writes.ReleaseInput.Batch)),
+	"delete_entity":       gives(always(writes.EntityRef.Deletion)),
+	"restore-entity":      gives(always(writes.EntityRef.Restoration)),
+	"merge_entities":      gives(writes.MergeInput.Batch),
+	"create_relationship": gives(always(writes.RelateInput.Batch)),
+	"delete_document":     decoded(documents.ItemRef.GivesDeletion),
+	"restore-document":    decoded(documents.ItemRef.GivesRestoration),
 }
 
-func observes(ref writes.EntityRef, kind snapshot.Kind, fields snapshot.Fields) (writes.Batch, error) {
-	return writes.Batch{Observations: []writes.NewObservation{{EntityID: ref.EntityID, Kind: kind, Fields: fields}}}, nil
+func always[In any](batch func(In) writes.Batch) func(In) (writes.Batch, error) {
+	return func(in In) (writes.Batch, error) { return batch(in), nil }
 }
 
-func gives[In any](batch func(In) (writes.Batch, error)) func([]byte, []ledger.OpenRow) error {
-	return decoded(func(in In, rows []ledger.OpenRow) error {
-		b, err := batch(in)
-		if err != nil {
-			return err
+// gives accepts the rows that any one of the readings of an input gives. The error is that of the first.
+func gives[In any](readings ...func(In) (writes.Batch, error)) func([]byte, []ledger.OpenRow) error {
+	return decoded(func(in In, rows []ledger.OpenRow) (first error) {
+		for _, read := range readings {
+			b, err := read(in)
+			if err == nil {
+				err = b.Gives(rows)
+			}
+			if err == nil {
+				return nil
+			}
+			first = cmp.Or(first, err)
 		}
-		return b.Gives(rows)
+		return first
 	})
 }
 

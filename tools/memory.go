@@ -12,7 +12,11 @@ var (
 	readsMemory  = iam.Need{Capability: iam.MemoryRead}
 	writesMemory = iam.Need{Capability: iam.MemoryWrite}
 	// changePaths are those of deleting, restoring, erasing and quarantine.
-	changePaths = []attribution.Path{attribution.Observations, attribution.Corrections}
+	changePaths     = []attribution.Path{attribution.Observations, attribution.Corrections}
+	linkChangePaths = []attribution.Path{attribution.Relationships, attribution.Corrections}
+	storePaths      = []attribution.Path{
+		attribution.Observations, attribution.Sources, attribution.Relationships, attribution.Interpretations, attribution.TimelineEvents,
+	}
 )
 
 // scoped makes a handler of a method that reads within the call's scope.
@@ -29,27 +33,36 @@ func (r *Registry) declareMemory() {
 	r.declareMemoryWrites()
 	r.declareMemoryReads()
 	r.declareMemoryManagement()
+	r.declareMending()
 }
 
 func (r *Registry) declareMemoryWrites() {
 	m := r.s.Memory
 	declareTool(r, Operation{
-		Name: "store", Title: "Remember", need: writesMemory,
-		paths: []attribution.Path{
-			attribution.Observations, attribution.Sources, attribution.Relationships, attribution.Interpretations, attribution.TimelineEvents,
-		},
-		Description: "Save facts about people, projects, tasks, notes or anything else. Each entity is an entity_type and any fields, such as " +
-			`{"entity_type": "person", "name": "Ada Lovelace", "born": "1815-12-10"}. The same type and name (or title), or an entity_id, ` +
-			"adds to the entity that exists: send only the fields that changed, and null to remove one. Without any of these, the entity is new. " +
-			"Earlier values stay in its history. A call is saved whole or not at all.",
+		Name: "remember", Title: "Remember", need: writesMemory, paths: storePaths,
+		Description: "Call this whenever you learn something that will matter in a later conversation: a fact about the user, a preference, a decision, " +
+			"a person, a project or a task. Use recall to get it back. It only adds: a list gains items, a map gains keys, a plain value is replaced, " +
+			`and blanks are ignored. Example: {"entities": [{"entity_type": "person", "name": "Ada", "facts": ["Prefers tea"]}]}. ` +
+			"Write dates as 2030-01-31. If the reply names a similar entity that is the same thing, call merge_entities.",
+	}, stamped(m.Writes.Remember))
+
+	declareTool(r, Operation{
+		Name: "store", Title: "Replace fields", need: writesMemory, paths: storePaths,
+		Description: "Set fields of entities exactly. Unlike remember, it replaces a whole list or map, and null removes a field. " +
+			"The same type and name (or title), or an entity_id, is the same entity.",
 	}, stamped(m.Writes.Store))
 
 	declareTool(r, Operation{
 		Name: "correct", Title: "Correct a field", need: writesMemory, Idempotent: true,
 		paths: []attribution.Path{attribution.Corrections, attribution.TimelineEvents},
-		Description: "Put one field of an entity right. A correction outranks every value from store, later ones too, until it is corrected again. " +
-			"Use it when a value was wrong; use store when it has merely changed.",
+		Description: "Put right a field that the user says is wrong. The value then outranks all that is remembered or stored, later too. " +
+			"If it has merely changed, use remember.",
 	}, stamped(m.Writes.Correct))
+
+	declareTool(r, Operation{
+		Name: "merge_entities", Title: "Merge two entities", need: writesMemory, paths: changePaths, Destructive: true, Idempotent: true,
+		Description: "Make one entity of two that are the same thing. Both ids and names then lead to it, with all facts, links and history. The user can undo it.",
+	}, stamped(m.Writes.Merge))
 
 	declareTool(r, Operation{
 		Name: "delete_entity", Title: "Delete an entity", need: writesMemory, paths: changePaths, Destructive: true, Idempotent: true,
@@ -58,10 +71,39 @@ func (r *Registry) declareMemoryWrites() {
 
 	declareTool(r, Operation{
 		Name: "create_relationship", Title: "Link two entities", need: writesMemory, Idempotent: true,
-		paths: []attribution.Path{attribution.Relationships},
-		Description: "Link two entities of one library. It reads as source, type, target: a person works_at a company. " +
-			"A link that is made twice is listed once. To link entities as you save them, use the relationships of store.",
+		paths:       []attribution.Path{attribution.Relationships},
+		Description: "Link two entities by their ids. It reads as source, type, target: a person works_at a company. remember links by name.",
 	}, stamped(m.Writes.Relate))
+
+	declareTool(r, Operation{
+		Name: "delete_relationship", Title: "Remove a link", need: writesMemory, paths: linkChangePaths, Destructive: true, Idempotent: true,
+		Description: "Remove a link that is wrong or no longer true, by its id from list_relationships. The user can restore it.",
+	}, stamped(m.Writes.Unlink))
+}
+
+// declareMending has the ways in which a user takes a change back, or tidies up.
+func (r *Registry) declareMending() {
+	m, reads, writes := r.s.Memory, manage(iam.MemoryRead), manage(iam.MemoryWrite)
+	declare(r, Operation{
+		Name: "list-duplicates", need: reads, ReadOnly: true, Description: "List pairs of entities that are probably one thing, the surest first.",
+	}, scoped(m.Twins.Duplicates))
+
+	declare(r, Operation{
+		Name: "undo-merge", need: writes, paths: changePaths,
+		Description: "Part two merged entities. What was written since stays with the name or id that it was written under.",
+	}, stamped(m.Writes.UndoMerge))
+
+	declare(r, Operation{
+		Name: "list-deleted-relationships", need: reads, ReadOnly: true, Description: "List the removed links, the last removed first, each with who removed it.",
+	}, scoped(m.Entities.DeletedLinks))
+
+	declare(r, Operation{
+		Name: "restore-relationship", need: writes, paths: linkChangePaths, Description: "Bring back a removed link.",
+	}, stamped(m.Writes.Relink))
+
+	declare(r, Operation{
+		Name: "release-correction", need: writes, paths: changePaths, Description: "Let a corrected field be changed like any other. It keeps its value until then.",
+	}, stamped(m.Writes.Release))
 }
 
 func (r *Registry) declareMemoryManagement() {

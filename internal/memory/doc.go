@@ -11,7 +11,7 @@
 // Package documents does the same for long texts, which package chunk cuts into passages, and
 // package find answers a search from both.
 //
-// Package quarantine hides a writer's entries, which package writers picks out, and has all that they
+// Package twins finds entities that are probably one. Package quarantine hides a writer's entries, which package writers picks out, and has all that they
 // touched derived again. It also erases. Package portable exports and imports.
 //
 // So one rule holds throughout: what is derived equals a replay of the rows that no quarantine

@@ -14,6 +14,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 	"github.com/colophon-mcp/colophon/internal/memory/search"
+	"github.com/colophon-mcp/colophon/internal/memory/twins"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
 	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
@@ -23,6 +24,7 @@ type Service struct {
 	*core.Base
 	Entities   *entities.Service
 	Writes     *writes.Service
+	Twins      *twins.Service
 	Documents  *documents.Service
 	Find       *find.Service
 	Writers    *writers.Service
@@ -38,7 +40,8 @@ func New(db *store.DB, vault *keys.Vault, now func() time.Time, limits core.Limi
 	base := &core.Base{DB: db, Vault: vault, Index: search.New(vault), Now: now, Limits: limits}
 	s := &Service{Base: base}
 	s.Entities = &entities.Service{Base: base}
-	s.Writes = &writes.Service{Base: base, Entities: s.Entities}
+	s.Twins = &twins.Service{Base: base, Entities: s.Entities}
+	s.Writes = &writes.Service{Base: base, Entities: s.Entities, Twins: s.Twins}
 	s.Documents = &documents.Service{Base: base}
 	s.subjects = []core.Subject{s.Entities.Subject(), s.Documents.Subject()}
 	s.blinded = []core.Blinded{s.Entities.Blinded(), s.Documents.Blinded(), s.Writes.Blinded()}

@@ -16,6 +16,9 @@ func Reindex(ctx context.Context, tx *store.Tx, vault *keys.Vault) error {
 	if err := s.Index.Clear(ctx, tx); err != nil {
 		return err
 	}
+	if err := tx.Do(ctx, `DELETE FROM entity_values`); err != nil {
+		return err
+	}
 	for _, subject := range s.subjects {
 		column := subject.Column
 		query := `SELECT DISTINCT ` + column + `, library_id, '' FROM ` + subject.Table + ` WHERE ` + column + ` > ? ORDER BY ` + column

@@ -84,7 +84,7 @@ func whatModelsSend(_ *testing.T, _ *server, p place) {
 func renaming(_ *testing.T, _ *server, p place) {
 	id, other := p.store(note("Draft", "a")), p.store(note("Other", "b"))
 	p.do("correct", M{"entity_id": id, "field": "name", "value": "Final"}).OK()
-	p.do("store", M{"entities": []M{note("final", "c"), note("Draft", "d")}}).OK().Has("entities.0.entity_id", id).Has("entities.1.action", "created")
+	p.do("store", M{"entities": []M{note("final", "c"), note("Draft", "d")}}).OK().Has("entities.0.entity_id", id).Has("entities.1.entity_id", id)
 	p.do("store", M{"entities": []M{{"entity_id": other, "name": "FINAL"}}}).Refused("CONFLICT").Contains(id)
 	p.snapshot(other).Has("name", "Other")
 	// Two names can be swapped in one call.

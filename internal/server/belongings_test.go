@@ -46,8 +46,16 @@ func newPerson(t *testing.T, s *servertest.Server, name string) *person {
 		stored := signer.Call("store", M{"library": library, "entities": []M{note, note}, "relationships": []M{
 			{"relationship_type": p.secret, "source_index": 0, "target_index": 0},
 		}}).OK()
-		own(stored.Get("entities.0.entity_id"), "entity_id", "node_id", "source_entity_id", "target_entity_id")
+		own(stored.Get("entities.0.entity_id"), "entity_id", "node_id", "source_entity_id", "target_entity_id", "into_entity_id")
 		call("delete_entity", M{"entity_id": own(stored.Get("entities.1.entity_id"), "entity_id")})
+		own(stored.Get("relationships.0.relationship_id"), "relationship_id")
+		twins := call("remember", M{"library": library, "entities": []M{note, note}, "relationships": []M{
+			{"relationship_type": p.secret, "source_index": 0, "target_entity_id": stored.Get("entities.0.entity_id")},
+		}})
+		merge := M{"from_entity_id": own(twins.Get("entities.1.entity_id"), "from_entity_id"), "into_entity_id": own(twins.Get("entities.0.entity_id"), "into_entity_id")}
+		own(call("merge_entities", merge).Get("merge_id"), "merge_id")
+		call("delete_relationship", M{"relationship_id": own(twins.Get("relationships.0.relationship_id"), "relationship_id")})
+		call("correct", M{"entity_id": stored.Get("entities.0.entity_id"), "field": "text", "value": p.secret})
 		own(stored.Get("entities.0.observation_id"), "records.id")
 		own(stored.Get("source_id"), "source_id")
 		document := call("ingest_document", M{"library": library, "content": p.secret, "title": p.secret})

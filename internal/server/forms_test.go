@@ -19,6 +19,7 @@ var notIDs = map[string]string{
 	"content_base64": "", "content_type": "", "encoding": "", "filename": "", "source_ref": "", "title": "", "kind": "", "observations": "",
 	"email": "", "password": "", "username": "", "current_password": "", "allowed_tools": "", "expires": "", "event_operation": "",
 	"at": "", "since": "", "until": "", "sort": "",
+	"source_name": "", "target_name": "", "facts": "", "items": "", "item": "",
 	"iss": "", "sub": "", "label": "", "entity_types": "", "operations": "", "excluded_resources": "", "notes": "",
 }
 

@@ -2,8 +2,10 @@
 //
 // An entity's [Head] says which library and type it has, and under which name it is found. Package
 // snapshot turns its observations into views. [Service.Derive] makes the rows that follow from those
-// (snapshots, timeline events and search entries), and [Service.Put] stores them. A read finds the
-// one snapshot that fits the reader's minimum tier, which is a [Seen]. Start with [Service.See].
+// (snapshots, search entries and its [Footprint]), and [Service.Put] stores them. A read finds the
+// one snapshot that fits the reader's minimum tier, which is a [Seen]. A long list is kept in pages beside
+// its snapshot. Links are not stored as derived rows: a [Link] is folded from its rows as it is read.
+// Start with [Service.See].
 package entities
 
 import "github.com/colophon-mcp/colophon/internal/memory/core"
@@ -13,7 +15,7 @@ type Service struct{ *core.Base }
 
 // Subject says how entities are rebuilt and checked.
 func (s *Service) Subject() core.Subject {
-	return core.Subject{Kind: SearchKind, Table: "observations", Column: "entity_id", Rebuild: s.rebuild, Check: s.check}
+	return core.Subject{Kind: SearchKind, Table: "observations", Column: "entity_id", Rebuild: s.Rebuild, Check: s.check}
 }
 
 // Blinded says how a relationship is filed under its type.

@@ -1,6 +1,7 @@
 package entities
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -21,6 +22,7 @@ type Entity struct {
 	EntityID   string          `json:"entity_id"`
 	EntityType string          `json:"entity_type"`
 	Name       string          `json:"name,omitzero"`
+	Aliases    []string        `json:"aliases,omitempty" jsonschema:"Former names, which still lead to it."`
 	Library    string          `json:"library"`
 	Snapshot   snapshot.Fields `json:"snapshot"`
 	// Provenance is set by Snapshot only.
@@ -36,17 +38,18 @@ type Entity struct {
 type Seen struct {
 	Head
 	*snapshot.View
-	author ledger.Author
+	Author ledger.Author
 }
 
-func (e Seen) entity() Entity {
+// Entity is what a reply says of it.
+func (e Seen) Entity() Entity {
 	count := e.Observations
 	if !e.Deleted {
 		count -= e.Earlier
 	}
 	return Entity{
-		EntityID: e.ID, EntityType: e.EntityType, Name: e.Name(), Library: e.Library, Snapshot: e.Fields(),
-		ObservationCount: count, CreatedAt: time.UnixMicro(e.CreatedAt).UTC(), UpdatedAt: e.Updated, Author: e.author,
+		EntityID: e.ID, EntityType: e.EntityType, Name: e.Name(), Aliases: e.Aliases, Library: e.Library, Snapshot: e.Fields(),
+		ObservationCount: count, CreatedAt: time.UnixMicro(e.CreatedAt).UTC(), UpdatedAt: e.Updated, Author: e.Author,
 	}
 }
 
@@ -54,7 +57,7 @@ var selectSeen = `SELECT s.id, s.library_id, s.entity_type, ` + snapshotColumns 
 
 func (s *Service) scanSeen(row store.Scanner) (e Seen, err error) {
 	var r snapshotRow
-	if err := row.Scan(e.author.Fields(r.fields(&e.ID, &e.Library, &e.EntityType)...)...); err != nil {
+	if err := row.Scan(e.Author.Fields(r.fields(&e.ID, &e.Library, &e.EntityType)...)...); err != nil {
 		return e, err
 	}
 	e.ID = entityOf(e.ID)
@@ -62,14 +65,41 @@ func (s *Service) scanSeen(row store.Scanner) (e Seen, err error) {
 	return e, err
 }
 
-// See returns a live entity under a reader's minimum tier, in one indexed read.
+// See returns the live entity that an id leads to under a reader's minimum tier. For most that takes one indexed read.
 func (s *Service) See(ctx context.Context, q store.Querier, scope iam.Scope, r core.Read, id string) (Seen, error) {
 	if err := r.CheckSource(); err != nil {
 		return Seen{}, err
 	}
-	id, rank := strings.TrimSpace(id), r.MinTier.Rank()
-	e, err := s.scanSeen(q.Row(ctx, selectSeen+`WHERE s.id BETWEEN ? AND ? AND s.high >= ?`, snapshotID(id, 0), snapshotID(id, rank), rank))
-	if err == nil && (e.ID != id || e.Deleted || !scope.Reads(e.Library, e.EntityType)) {
+	e, err := s.Glimpse(ctx, q, scope, r.MinTier.Rank(), id)
+	if err != nil || e.UnreadLists() == nil {
+		return e, err
+	}
+	// The pages must be of the same instant as the snapshot.
+	if db, unguarded := q.(*store.DB); unguarded {
+		err = db.View(ctx, func(q store.Querier) (err error) {
+			e, err = s.See(ctx, q, scope, r, id)
+			return err
+		})
+		return e, err
+	}
+	return e, s.ReadPages(ctx, q, e.ID, e.View)
+}
+
+// Glimpse is See without the full pages of long lists, for callers that need no fields.
+func (s *Service) Glimpse(ctx context.Context, q store.Querier, scope iam.Scope, rank int, id string) (Seen, error) {
+	e, err := s.ownView(ctx, q, scope, rank, strings.TrimSpace(id))
+	if err == nil && e.Absorbed {
+		e, err = s.ownView(ctx, q, scope, rank, e.Into)
+	}
+	if err == nil && !e.Live() {
+		return Seen{}, ErrMissing
+	}
+	return e, err
+}
+
+func (s *Service) ownView(ctx context.Context, q store.Querier, scope iam.Scope, rank int, id string) (Seen, error) {
+	e, err := s.scanSeen(q.Row(ctx, selectSeen+`WHERE s.id BETWEEN ? AND ? AND s.high >= ?`, SnapshotID(id, 0), SnapshotID(id, rank), rank))
+	if err == nil && (e.ID != id || !scope.Reads(e.Library, e.EntityType)) {
 		return Seen{}, ErrMissing
 	}
 	return e, store.OrMissing(err, ErrMissing)
@@ -77,29 +107,46 @@ func (s *Service) See(ctx context.Context, q store.Querier, scope iam.Scope, r c
 
 // JoinLive joins, as alias, the live snapshot under a rank of the entity whose id is in a column.
 func JoinLive(alias, column string, rank int) string {
+	return joinAt(alias, column, rank) + `AND NOT ` + alias + `.deleted `
+}
+
+// joinAt is JoinLive for deleted and absorbed snapshots too.
+func joinAt(alias, column string, rank int) string {
 	ids := make([]string, rank+1)
 	for low := range ids {
 		ids[low] = column + ` || '.` + strconv.Itoa(low) + `'`
 	}
-	return ` JOIN snapshots ` + alias + ` ON ` + alias + `.id IN (` + strings.Join(ids, ", ") + `) AND ` +
-		alias + `.high >= ` + strconv.Itoa(rank) + ` AND NOT ` + alias + `.deleted `
+	return ` JOIN snapshots ` + alias + ` ON ` + alias + `.id IN (` + strings.Join(ids, ", ") + `) AND ` + alias + `.high >= ` + strconv.Itoa(rank) + ` `
 }
 
-// eachSnapshot calls fn for the snapshots with these ids, in order, until it returns false.
+// SnapshotOf returns the id of the snapshot that a search entry belongs to. That of a page goes on from it.
+func SnapshotOf(entryID string) string {
+	id, rest, _ := strings.Cut(entryID, ".")
+	low, _, _ := strings.Cut(rest, ".")
+	return id + "." + low
+}
+
+// EachSnapshot calls fn for the snapshots with these ids, or those of these search entries, in order, until it returns false.
 // It reads a few at a time, so that a page of large ones costs little more than it shows.
-func (s *Service) eachSnapshot(ctx context.Context, q store.Querier, ids []string, fn func(i int, e Seen) bool) error {
+func (s *Service) EachSnapshot(ctx context.Context, q store.Querier, ids []string, fn func(i int, e Seen) bool) error {
 	const atOnce = 16
 	for start := 0; start < len(ids); start += atOnce {
-		some := ids[start:min(start+atOnce, len(ids))]
+		var some []string
+		for _, id := range ids[start:min(start+atOnce, len(ids))] {
+			some = append(some, SnapshotOf(id))
+		}
 		list, args := store.In(some)
 		found, err := store.All(ctx, q, s.scanSeen, selectSeen+`WHERE s.id IN `+list, args...)
 		if err != nil {
 			return err
 		}
 		for i, id := range some {
-			j := slices.IndexFunc(found, func(e Seen) bool { return snapshotID(e.ID, e.Low) == id })
-			if j >= 0 && !fn(start+i, found[j]) {
-				return nil
+			j := slices.IndexFunc(found, func(e Seen) bool { return SnapshotID(e.ID, e.Low) == id })
+			if j < 0 {
+				continue
+			}
+			if err := s.ReadPages(ctx, q, found[j].ID, found[j].View); err != nil || !fn(start+i, found[j]) {
+				return err
 			}
 		}
 	}
@@ -109,12 +156,12 @@ func (s *Service) eachSnapshot(ctx context.Context, q store.Querier, ids []strin
 // Page returns the first of the snapshots with these ids, as many as fit a page, and how many ids that took.
 func (s *Service) Page(ctx context.Context, q store.Querier, ids []string) (all []Entity, used int, err error) {
 	used, size := len(ids), 0
-	err = s.eachSnapshot(ctx, q, ids, func(i int, e Seen) bool {
+	err = s.EachSnapshot(ctx, q, ids, func(i int, e Seen) bool {
 		if size += (snapshot.Views{e.View}).Extent().Bytes; size > core.PageBytes && len(all) > 0 {
 			used = i
 			return false
 		}
-		all = append(all, e.entity())
+		all = append(all, e.Entity())
 		return true
 	})
 	return all, used, err
@@ -142,7 +189,7 @@ func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInpu
 	if err != nil {
 		return Snapshot{}, err
 	}
-	out := Snapshot{Entity: e.entity()}
+	out := Snapshot{Entity: e.Entity()}
 	out.Provenance = make(map[string]string, len(out.Snapshot))
 	for name := range out.Snapshot {
 		out.Provenance[name] = e.Cells[name].Observation
@@ -152,20 +199,41 @@ func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInpu
 
 // asOf replays an entity up to a time. What has been deleted stays hidden, however early the time.
 func (s *Service) asOf(ctx context.Context, e Seen, rank int, at time.Time) (Seen, error) {
-	var past snapshot.Views
-	err := s.EachObservation(ctx, s.DB, func(o Logged) bool {
-		past, e.author = past.Apply(o.fact(rank)), o.Author
-		return true
-	}, `o.entity_id = ? AND o.seq > ? AND w.at <= ? AND w.tier_rank >= ? AND `+core.Shown("o")+` ORDER BY o.seq, o.ordinal`, e.ID, e.Since, at, rank)
+	parts, err := Parts(ctx, s.DB, e)
 	if err != nil {
 		return e, err
 	}
+	ofParts, args := OfParts(parts)
+	var facts []snapshot.Fact
+	authors := map[int64]ledger.Author{}
+	err = s.EachObservation(ctx, s.DB, func(o Logged) bool {
+		if o.IntoEntityID == "" || slices.Contains(PartIDs(parts), o.IntoEntityID) {
+			facts, authors[o.Seq] = append(facts, o.Fact()), o.Author
+		}
+		return true
+	}, ofParts+` AND w.at <= ? AND w.tier_rank >= ? AND `+core.Shown("o")+` ORDER BY o.seq, o.ordinal`, append(args, at, rank)...)
+	if err != nil {
+		return e, err
+	}
+	_, past := snapshot.Replay(facts).Whole(e.ID, rank)
 	if !past.Live() {
 		return e, ErrMissing.WithHint("It was not there at that time.")
 	}
-	e.View = past[0]
+	e.View, e.Author = past, authors[past.Seq]
 	return e, nil
 }
 
 // ErrMissing is the answer for an entity that is not there, or that the caller may not see.
-var ErrMissing = fault.Missing("entity").WithHint("search and retrieve_entities give the ids of entities.")
+var ErrMissing = fault.Missing("entity").WithHint("recall, search and retrieve_entities give the ids of entities.")
+
+// EachLive calls fn for every entity that a reader without a minimum tier sees, as [Service.Glimpse] gives it. fn must not use the database.
+func (s *Service) EachLive(ctx context.Context, q store.Querier, scope iam.Scope, fn func(Seen)) error {
+	where, args := scope.Where("s.library_id", "s.entity_type")
+	return store.Each(ctx, q, func(row store.Scanner) error {
+		e, err := s.scanSeen(row)
+		if err == nil {
+			fn(e)
+		}
+		return cmp.Or(err, ctx.Err())
+	}, selectSeen+`WHERE `+where+` AND s.low = 0 AND NOT s.deleted`, args...)
+}

@@ -79,6 +79,9 @@ func (s *Service) browse(ctx context.Context, scope iam.Scope, in EntitiesInput,
 		columns: "updated_at, id", table: "snapshots", order: "updated_at DESC, id DESC",
 		where: `deleted = ` + strconv.FormatBool(deleted) + ` AND (updated_at, id) < (?, ?)`, args: []any{after.At, after.ID},
 	}
+	if deleted {
+		list.where += ` AND merged_into IN ('', substr(id, 1, length(id) - 2))` // what is merged into another is not deleted
+	}
 	err = s.DB.View(ctx, func(q store.Querier) error {
 		places, err := listRows(ctx, q, scope, list, snapshot.NormalType(in.EntityType), in.MinTier.Rank(), in.Size()+1, func(row store.Scanner) (p place, err error) {
 			err = row.Scan(&p.At, &p.ID)
@@ -135,17 +138,4 @@ func listRows[T any](ctx context.Context, q store.Querier, scope iam.Scope, l li
 		all = append(all, rows...)
 	}
 	return all, nil
-}
-
-// Show tells a search what to show of the entries with these ids.
-func (s *Service) Show(ctx context.Context, q store.Querier, ids []string, show find.Shower) error {
-	return s.eachSnapshot(ctx, q, ids, func(i int, e Seen) bool {
-		r := find.Result{EntityID: e.ID, EntityType: e.EntityType, Title: e.Name(), Library: e.Library, Author: e.author}
-		body := e.Fields().Prose()
-		if body == "" {
-			body = r.Title
-		}
-		show(ids[i], r, body)
-		return true
-	})
 }

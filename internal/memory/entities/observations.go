@@ -24,8 +24,9 @@ type Observation struct {
 	ObservationID string          `json:"observation_id"`
 	EntityID      string          `json:"entity_id"`
 	EntityType    string          `json:"entity_type"`
-	Kind          snapshot.Kind   `json:"kind" jsonschema:"observation, correction, deletion or restoration."`
+	Kind          snapshot.Kind   `json:"kind" jsonschema:"observation, addition, removal, correction, release, deletion, restoration, merge, unmerge or mention."`
 	Fields        snapshot.Fields `json:"fields"`
+	IntoEntityID  string          `json:"into_entity_id,omitzero" jsonschema:"The other entity of a merge or an unmerge."`
 	SourceID      string          `json:"source_id,omitzero"`
 	ObservedAt    time.Time       `json:"observed_at"`
 	Imported      jsontext.Value  `json:"imported,omitzero" jsonschema:"What an imported file claimed about the first writer. It is not verified."`
@@ -36,13 +37,25 @@ type Observation struct {
 // Logged is an observation and its place in the ledger.
 type Logged struct {
 	Observation
-	library, writer string
-	seq, ordinal    int64
-	rank, Size      int
+	Library, Writer string
+	Seq, Ordinal    int64
+	// Rank is that of its writer's tier, and Size the bytes that it takes up.
+	Rank, Size int
+	// ByName is true if the name among its fields only found the entity.
+	ByName bool
+
+	hidden bool
 }
 
-func (o Logged) fact(rank int) snapshot.Fact {
-	return snapshot.Fact{ID: o.ObservationID, Writer: o.writer, Kind: o.Kind, Fields: o.Fields, Seq: o.seq, Rank: rank, At: o.ObservedAt}
+// FoundByName is the found_by of an observation that is ByName.
+const FoundByName = "name"
+
+// Fact is the observation as the rules of package snapshot take it.
+func (o Logged) Fact() snapshot.Fact {
+	return snapshot.Fact{
+		ID: o.ObservationID, Writer: o.Writer, Entity: o.EntityID, Kind: o.Kind, Fields: o.Fields, ByName: o.ByName, Into: o.IntoEntityID,
+		Seq: o.Seq, Rank: o.Rank, At: o.ObservedAt,
+	}
 }
 
 var errEnough = errors.New("enough rows")
@@ -53,7 +66,7 @@ func (s *Service) EachObservation(ctx context.Context, q store.Querier, fn func(
 		var o Logged
 		var sealed []byte
 		err := row.Scan(o.Author.Fields(&o.ObservationID, &o.EntityID, &o.EntityType, &o.Kind, &o.SourceID, &sealed,
-			&o.library, &o.seq, &o.ordinal, &o.writer, &o.rank)...)
+			&o.IntoEntityID, &o.ByName, &o.hidden, &o.Library, &o.Seq, &o.Ordinal, &o.Writer, &o.Rank)...)
 		if err != nil {
 			return err
 		}
@@ -65,8 +78,8 @@ func (s *Service) EachObservation(ctx context.Context, q store.Querier, fn func(
 			return errEnough
 		}
 		return nil
-	}, `SELECT o.id, o.entity_id, o.entity_type, o.kind, o.source_id, o.body_content, o.library_id, o.seq, o.ordinal, w.writer, w.tier_rank, `+
-		ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.body_content IS NOT NULL AND `+rest, args...)
+	}, `SELECT o.id, o.entity_id, o.entity_type, o.kind, o.source_id, o.body_content, o.into_entity_id, o.found_by = '`+FoundByName+`', NOT `+core.Shown("o")+`,
+		o.library_id, o.seq, o.ordinal, w.writer, w.tier_rank, `+ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.body_content IS NOT NULL AND `+rest, args...)
 	if errors.Is(err, errEnough) {
 		return nil
 	}
@@ -89,7 +102,14 @@ type Observations struct {
 
 // ListObservations lists an entity's history, newest first.
 func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in ObservationsInput) (out Observations, err error) {
-	e, err := s.See(ctx, s.DB, scope, in.Read, in.EntityID)
+	if err := in.CheckSource(); err != nil {
+		return out, err
+	}
+	e, err := s.Glimpse(ctx, s.DB, scope, in.MinTier.Rank(), in.EntityID)
+	if err != nil {
+		return out, err
+	}
+	parts, err := Parts(ctx, s.DB, e)
 	if err != nil {
 		return out, err
 	}
@@ -97,13 +117,13 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 	after, err := page.After(in.Request, "")
 	seq, ordinal := int64(math.MaxInt64), int64(0)
 	if err == nil && after != "" {
-		err = s.DB.Row(ctx, `SELECT seq, ordinal FROM observations WHERE id = ? AND entity_id = ?`, after, e.ID).Scan(&seq, &ordinal)
+		ids, args := store.In(PartIDs(parts))
+		err = s.DB.Row(ctx, `SELECT seq, ordinal FROM observations WHERE entity_id IN `+ids+` AND id = ?`, append(args, after)...).Scan(&seq, &ordinal)
 	}
 	if err != nil {
 		return out, store.OrMissing(err, core.ErrCursor)
 	}
-	// A deletion from before the first write that this reader sees was of nothing, to them.
-	const counts = `o.seq > ? AND w.tier_rank >= ? AND (w.at >= ? OR o.kind IN ('` + string(snapshot.Observed) + `', '` + string(snapshot.Corrected) + `')) AND `
+	history, args := InHistory(e, parts, in.MinTier.Rank())
 	size := 0
 	err = s.EachObservation(ctx, s.DB, func(o Logged) bool {
 		if n := len(out.Observations); n == in.Size() || n > 0 && size+o.Size > core.PageBytes {
@@ -112,15 +132,26 @@ func (s *Service) ListObservations(ctx context.Context, scope iam.Scope, in Obse
 		}
 		out.Observations, size = append(out.Observations, o.Observation), size+o.Size
 		return true
-	}, `o.entity_id = ? AND (o.seq, o.ordinal) < (?, ?) AND `+counts+core.Shown("o")+
-		` ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, e.ID, seq, ordinal, e.Since, in.MinTier.Rank(), e.CreatedAt, in.Size()+1)
+	}, history+` AND (o.seq, o.ordinal) < (?, ?) ORDER BY o.seq DESC, o.ordinal DESC `+store.Limit, append(args, seq, ordinal, in.Size()+1)...)
 	return out, err
+}
+
+// InHistory is the SQL condition, with its arguments, that the observation o with the
+// entry w is a part of the history that a reader of some rank has of an entity.
+func InHistory(e Seen, parts []Part, rank int) (string, []any) {
+	ofParts, args := OfParts(parts)
+	mentions, ids := store.In(e.Mentions)
+	// A change from before the first write that this reader sees was of nothing, to them.
+	const changesSomething = `(w.at >= ? OR o.kind IN ('` + string(snapshot.Observed) + `', '` + string(snapshot.Corrected) + `', '` + string(snapshot.Added) + `'))`
+	counts := `CASE WHEN o.kind = '` + string(snapshot.Mentioned) + `' THEN o.id IN ` + mentions + ` ELSE ` + changesSomething + ` END`
+	return ofParts + ` AND ` + counts + ` AND w.tier_rank >= ? AND ` + core.Shown("o"), slices.Concat(args, ids, []any{e.CreatedAt, rank})
 }
 
 // ProvenanceInput is the input of retrieve_field_provenance.
 type ProvenanceInput struct {
 	EntityID string `json:"entity_id"`
 	Field    string `json:"field"`
+	Item     string `json:"item,omitzero" jsonschema:"Of a list, the one item to trace."`
 	core.Read
 }
 
@@ -163,11 +194,16 @@ func (s *Service) Provenance(ctx context.Context, scope iam.Scope, in Provenance
 		if !ok {
 			return errNoField(in.Field, slices.Sorted(maps.Keys(e.Fields())))
 		}
+		if in.Item != "" {
+			if c, err = itemCell(c, in.Item); err != nil {
+				return err
+			}
+		}
 		var o Logged
 		if err := s.EachObservation(ctx, q, func(found Logged) bool { o = found; return false }, `o.id = ?`, c.Observation); err != nil {
 			return err
 		}
-		out = Provenance{EntityID: e.ID, Field: in.Field, Value: c.Value, ObservationID: c.Observation, Observation: o.Observation, Author: o.Author}
+		out = Provenance{EntityID: e.ID, Field: in.Field, Value: c.JSON(), ObservationID: c.Observation, Observation: o.Observation, Author: o.Author}
 		return out.trace(ctx, q, o, in.MinTier.Rank())
 	})
 	return out, err
@@ -182,11 +218,22 @@ func (p *Provenance) trace(ctx context.Context, q store.Querier, o Logged, rank 
 	} else if !errors.Is(err, store.ErrNoRow) {
 		return err
 	}
-	id, err := store.Value[string](q.Row(ctx, `SELECT id FROM interpretations WHERE library_id = ? AND seq = ?`, o.library, o.seq))
+	id, err := store.Value[string](q.Row(ctx, `SELECT id FROM interpretations WHERE library_id = ? AND seq = ?`, o.Library, o.Seq))
 	if err == nil {
 		p.Interpretation = &Interpretation{id, o.SourceID, o.Author}
 	}
 	return store.OrMissing(err, nil)
+}
+
+// itemCell returns one item of a list as if it were a field.
+func itemCell(list snapshot.Cell, wanted string) (snapshot.Cell, error) {
+	matches := snapshot.Matcher(snapshot.JoinList([]jsontext.Value{snapshot.Quote(wanted)}))
+	for _, item := range list.List() {
+		if matches(item.Value) {
+			return snapshot.Cell{Value: item.Value, Observation: item.Observation}, nil
+		}
+	}
+	return list, fault.New(fault.NotFound, "the field has no item %s", fault.Quote(wanted)).WithHint("Give the item exactly as it is stored.")
 }
 
 func errNoField(name string, fields []string) error {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 	"github.com/colophon-mcp/colophon/internal/base/page"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/text"
@@ -53,7 +54,8 @@ type Timeline struct {
 // span returns the first and the last microsecond that the input asks for.
 func (in TimelineInput) span() (from, to int64, err error) {
 	read := func(name, value string, open int64, wholeDay time.Duration) int64 {
-		t, ok := snapshot.ParseDate(value)
+		m, ok := moment.Parse(value)
+		t := m.First()
 		switch value = strings.TrimSpace(value); {
 		case value == "":
 			return open
@@ -110,7 +112,7 @@ func (s *Service) eventPlaces(ctx context.Context, q store.Querier, scope iam.Sc
 	scan := func(row store.Scanner) (p eventPlace, err error) {
 		var low int
 		err = row.Scan(&p.At, &p.ID, &p.snapshot, &low, &p.observation)
-		p.snapshot = snapshotID(p.snapshot, low)
+		p.snapshot = SnapshotID(p.snapshot, low)
 		return p, err
 	}
 	entityType := snapshot.NormalType(in.EntityType)
@@ -148,11 +150,11 @@ func (s *Service) events(ctx context.Context, q store.Querier, places []eventPla
 		return nil, err
 	}
 	slices.Sort(snapshots)
-	return events, s.eachSnapshot(ctx, q, slices.Compact(snapshots), func(_ int, e Seen) bool {
+	return events, s.EachSnapshot(ctx, q, slices.Compact(snapshots), func(_ int, e Seen) bool {
 		name := text.Snippet(e.Name(), nil, find.SnippetRunes)
-		for field, c := range e.Cells {
-			if event := byID[eventID(c)]; event != nil {
-				event.Field, event.Value, event.Author = field, snapshot.ScalarText(c.Value), authors[c.Observation]
+		for _, date := range e.Events() {
+			if event := byID[date.ID]; event != nil {
+				event.Field, event.Value, event.Author = date.Field, snapshot.ScalarText(date.Value), authors[date.Observation]
 				event.EntityID, event.EntityType, event.EntityName, event.Library = e.ID, e.EntityType, name, e.Library
 			}
 		}

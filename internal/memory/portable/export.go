@@ -1,9 +1,13 @@
 package portable
 
 import (
+	"cmp"
 	"context"
 	"encoding/json/jsontext"
 	"encoding/json/v2"
+	"errors"
+	"slices"
+	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/page"
@@ -12,7 +16,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
-	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // ExportInput is the input of export-records.
@@ -74,39 +77,57 @@ func (s *Service) Export(ctx context.Context, scope iam.Scope, in ExportInput) (
 	return out, store.OrMissing(err, core.ErrCursor)
 }
 
+// exportObservations goes through the live entities in order of id. after is the last observation given.
 func (s *Service) exportObservations(ctx context.Context, q store.Querier, scope iam.Scope, after string, out *Exported) error {
-	var entity string
-	var seq, ordinal int64
 	// With the concatenation, both planners walk the index that is in the order wanted.
-	where, args := scope.Where("o.library_id || ''", "o.entity_type")
-	if after != "" {
-		err := q.Row(ctx, `SELECT entity_id, seq, ordinal FROM observations o WHERE `+where+` AND id = ?`, append(args, after)...).Scan(&entity, &seq, &ordinal)
+	where, args := scope.Where("s.library_id || ''", "s.entity_type")
+	from, seq, ordinal, err := placeOf(ctx, q, scope, after)
+	if err != nil {
+		return err
+	}
+	ids, err := store.All(ctx, q, store.Value[string], `SELECT s.id FROM snapshots s WHERE `+where+` AND s.id >= ? AND s.low = 0 AND NOT s.deleted
+		ORDER BY s.id `+store.Limit, append(args, from, exportRows)...)
+	if err != nil {
+		return err
+	}
+	for _, id := range ids {
+		e, err := s.Entities.Glimpse(ctx, q, scope, 0, strings.TrimSuffix(id, ".0"))
 		if err != nil {
 			return err
 		}
-	}
-	err := s.Entities.EachObservation(ctx, q, func(o entities.Logged) bool {
-		return out.add(Record{
-			Type: ObservationRecord, ID: o.ObservationID, EntityID: o.EntityID, EntityType: o.EntityType, Kind: o.Kind, Fields: o.Fields, Imported: o.Imported,
-		}, o.Author, o.Size)
-	}, where+` AND (o.entity_id, o.seq, o.ordinal) > (?, ?, ?) AND `+core.Shown("o")+` AND EXISTS (
-		SELECT 1 FROM snapshots s WHERE s.id = o.entity_id || '.0' AND NOT s.deleted AND o.seq > s.since_seq
-		AND (o.kind IN ('`+string(snapshot.Observed)+`', '`+string(snapshot.Corrected)+`') OR EXISTS (SELECT 1 FROM observations e
-			WHERE e.entity_id = o.entity_id AND e.seq < o.seq AND e.kind IN ('`+string(snapshot.Observed)+`', '`+string(snapshot.Corrected)+`') AND `+core.Shown("e")+`)))
-		ORDER BY o.entity_id, o.seq, o.ordinal `+store.Limit, append(args, entity, seq, ordinal, exportRows)...)
-	var e entities.Seen
-	for i, r := range out.Records {
-		if err == nil && e.ID != r.EntityID {
-			e, err = s.Entities.See(ctx, q, scope, core.Read{}, r.EntityID)
-		}
+		h, err := s.historyOf(ctx, q, e)
 		if err != nil {
 			return err
 		}
-		out.Records[i].Name = e.Name()
+		for _, o := range h.observations {
+			given := id == from && cmp.Or(cmp.Compare(o.Seq, seq), cmp.Compare(o.Ordinal, ordinal)) <= 0
+			if !given && !out.add(observationRecord(o, h.names[o.EntityID]), o.Author, o.Size) {
+				return nil
+			}
+		}
 	}
-	return err
+	return nil
 }
 
+// placeOf returns the snapshot in whose history an observation is, and its place in the ledger.
+func placeOf(ctx context.Context, q store.Querier, scope iam.Scope, observation string) (snapshotID string, seq, ordinal int64, err error) {
+	if observation == "" {
+		return "", 0, 0, nil
+	}
+	var entity string
+	err = q.Row(ctx, `SELECT COALESCE(NULLIF(s.merged_into, ''), o.entity_id), o.seq, o.ordinal FROM observations o
+		LEFT JOIN snapshots s ON s.id = o.entity_id || '.0' WHERE o.id = ? AND o.library_id || '' = ?`, observation, scope.Libraries()[0].UID).Scan(&entity, &seq, &ordinal)
+	return entities.SnapshotID(entity, 0), seq, ordinal, err
+}
+
+func observationRecord(o entities.Logged, name string) Record {
+	return Record{
+		Type: ObservationRecord, ID: o.ObservationID, EntityID: o.EntityID, EntityType: o.EntityType, Name: name,
+		Kind: o.Kind, Fields: o.Fields, ByName: o.ByName, IntoID: o.IntoEntityID, Imported: o.Imported,
+	}
+}
+
+// exportRelationships gives the assertions of the links that are listed now.
 func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scope iam.Scope, after string, out *Exported) error {
 	library := scope.Libraries()[0].UID
 	var seq, ordinal int64
@@ -115,25 +136,46 @@ func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scop
 			return err
 		}
 	}
-	from, args := scope.Where("a.library_id || ''", "a.entity_type")
-	to, more := scope.Where("b.library_id || ''", "b.entity_type")
-	room := true
-	return store.Each(ctx, q, func(row store.Scanner) error {
-		r := Record{Type: RelationshipRecord}
-		var by ledger.Author
-		var sealed []byte
-		if err := row.Scan(by.Fields(&r.ID, &r.SourceID, &r.TargetID, &sealed)...); err != nil || !room {
+	// An empty page would end the links, so this reads on until it has one to give.
+	for len(out.Records) == 0 {
+		ids, err := store.All(ctx, q, func(row store.Scanner) (id string, err error) {
+			err = row.Scan(&id, &seq, &ordinal)
+			return id, err
+		}, `SELECT id, seq, ordinal FROM relationships WHERE library_id = ? AND seq >= ? AND (seq > ? OR ordinal > ?) AND kind = ''
+			ORDER BY seq, ordinal `+store.Limit, library, seq, seq, ordinal, exportRows)
+		if err != nil || len(ids) == 0 {
 			return err
 		}
-		body, err := core.OpenBody[entities.RelationshipBody](s.Vault, "relationships", r.ID, sealed)
-		r.RelationshipType, r.Metadata, r.Imported = body.Type, body.Metadata, body.Imported
-		room = out.add(r, by, len(sealed))
-		return err
-	}, `SELECT r.id, r.source_entity_id, r.target_entity_id, r.body_content, `+ledger.AuthorColumns+` FROM relationships r`+ledger.JoinEntry("r")+
-		entities.JoinLive("a", "r.source_entity_id", 0)+entities.JoinLive("b", "r.target_entity_id", 0)+`WHERE `+from+` AND `+to+`
-		AND r.library_id = ? AND r.seq >= ? AND (r.seq > ? OR r.ordinal > ?) AND r.seq > a.since_seq AND r.seq > b.since_seq
-		AND r.body_content IS NOT NULL AND `+core.Shown("r")+` ORDER BY r.seq, r.ordinal `+store.Limit,
-		append(append(args, more...), library, seq, seq, ordinal, exportRows)...)
+		for _, id := range ids {
+			if room, err := s.exportRelationship(ctx, q, scope, id, out); err != nil || !room {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Service) exportRelationship(ctx context.Context, q store.Querier, scope iam.Scope, id string, out *Exported) (room bool, err error) {
+	link, state, err := s.Entities.FindLink(ctx, q, scope, id)
+	if errors.Is(err, entities.ErrNoLink) || err == nil && !slices.Contains(state.Assertions, id) {
+		return true, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	r := Record{Type: RelationshipRecord, ID: id, RelationshipType: link.Type, SourceID: link.SourceID, TargetID: link.TargetID, Metadata: link.Metadata, Imported: link.Imported}
+	if r.SourceID != state.SourceID || r.TargetID != state.TargetID {
+		for _, end := range []*string{&r.SourceID, &r.TargetID} {
+			if *end, err = s.exportedAs(ctx, q, scope, *end); err != nil {
+				return false, err
+			}
+		}
+	}
+	size := len(link.Imported)
+	for name, value := range link.Metadata {
+		size += len(name) + len(value)
+	}
+	return out.add(r, link.Author, size), nil
 }
 
 func (s *Service) exportDocuments(ctx context.Context, q store.Querier, scope iam.Scope, after string, out *Exported) error {

@@ -6,7 +6,6 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"errors"
-	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
@@ -22,16 +21,23 @@ import (
 // ImportInput is the input of import-records.
 type ImportInput struct {
 	Records []Record `json:"records" jsonschema:"Lines of an export, in order, but not its documents."`
+	DryRun  bool     `json:"dry_run,omitzero" jsonschema:"Only say what would be done."`
 	iam.Target
 }
 
 // Imported is the result of import-records.
 type Imported struct {
-	Entities      int       `json:"entities" jsonschema:"How many were created."`
-	Observations  int       `json:"observations"`
-	Relationships int       `json:"relationships"`
-	Unchanged     int       `json:"unchanged" jsonschema:"Records that the library held already."`
-	Problems      []Problem `json:"problems"`
+	Entities      int `json:"entities" jsonschema:"How many were created."`
+	Observations  int `json:"observations"`
+	Relationships int `json:"relationships"`
+	Unchanged     int `json:"unchanged" jsonschema:"Records that the library held already."`
+	// These count the observations that change entities which were there before the call.
+	Corrections int `json:"corrections"`
+	Deletions   int `json:"deletions"`
+	Removals    int `json:"removals"`
+	Merges      int `json:"merges"`
+
+	Problems []Problem `json:"problems"`
 }
 
 // Problem is why one record was left out.
@@ -45,10 +51,11 @@ type importer struct {
 	*Service
 	scope   iam.Scope
 	library string
+	dryRun  bool
 	batch   writes.Batch
-	// What the batch has so far: entities by name key, their lists of observations by id, and links.
+	// What the batch has so far: entities by name key, the fields of reference entities by id, and links.
 	named  map[string]string
-	lists  map[string][]string
+	fields map[string]snapshot.Cells
 	linked map[[3]string]bool
 }
 
@@ -65,7 +72,8 @@ func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper core.Stam
 		return out, fault.New(fault.TooLarge, "%d records are more than the limit of %d in one call", len(in.Records), s.Limits.Entities)
 	}
 	im := &importer{
-		Service: s, scope: core.Only(scope, lib), library: lib.UID, named: map[string]string{}, lists: map[string][]string{}, linked: map[[3]string]bool{},
+		Service: s, scope: core.Only(scope, lib), library: lib.UID, dryRun: in.DryRun,
+		named: map[string]string{}, fields: map[string]snapshot.Cells{}, linked: map[[3]string]bool{},
 		batch: writes.Batch{Action: "import-records", SourceKind: "import", Importing: &writes.Importing{Fresh: map[string]bool{}, Marks: map[string]string{}}},
 	}
 	for i, r := range in.Records {
@@ -78,11 +86,25 @@ func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper core.Stam
 			out.Problems = append(out.Problems, Problem{i, err.Error()})
 		}
 	}
-	b := im.batch
-	if out.Entities, out.Observations, out.Relationships = len(b.Importing.Fresh), len(b.Observations), len(b.Relationships); out.Observations+out.Relationships > 0 {
-		_, err = s.Writes.Write(ctx, im.scope, stamper, b)
+	out.count(im.batch)
+	if !in.DryRun && out.Observations+out.Relationships > 0 {
+		_, err = s.Writes.Write(ctx, im.scope, stamper, im.batch)
 	}
 	return out, err
+}
+
+func (out *Imported) count(b writes.Batch) {
+	out.Entities, out.Observations, out.Relationships = len(b.Importing.Fresh), len(b.Observations), len(b.Relationships)
+	counts := map[snapshot.Kind]*int{
+		snapshot.Corrected: &out.Corrections, snapshot.Released: &out.Corrections, snapshot.Deleted: &out.Deletions,
+		snapshot.Removed: &out.Removals, snapshot.Merged: &out.Merges, snapshot.Parted: &out.Merges,
+	}
+	for _, o := range b.Observations {
+		onlyNew := b.Importing.Makes(o.EntityID) && (o.Into == "" || b.Importing.Makes(o.Into))
+		if n := counts[o.Kind]; n != nil && !onlyNew {
+			*n++
+		}
+	}
 }
 
 func (im *importer) add(ctx context.Context, r Record) error {
@@ -121,20 +143,38 @@ func (im *importer) local(ctx context.Context, table, foreign string) (string, e
 	if id, ok := im.batch.Importing.Marks[table+" "+foreign]; ok {
 		return id, nil
 	}
+	// What has been erased is not there, so a file can bring it back.
+	unerased := map[string]string{"observations": ` AND body_content IS NOT NULL`}[table]
 	id, err := store.Value[string](im.DB.Row(ctx, `SELECT local_id FROM imported_ids WHERE library_id = ? AND foreign_id = ?
-		UNION ALL SELECT id FROM `+table+` WHERE id = ? AND library_id || '' = ?`, im.library, table+" "+foreign, foreign, im.library))
+		UNION ALL SELECT id FROM `+table+` WHERE id = ? AND library_id || '' = ?`+unerased, im.library, table+" "+foreign, foreign, im.library))
 	return id, store.OrMissing(err, nil)
 }
 
-// byName returns the live entity of a type and name, or "".
-func (im *importer) byName(ctx context.Context, n Named) (string, error) {
-	key := im.Entities.NameKey(im.library, snapshot.NormalType(n.EntityType), n.Name)
-	if id := im.named[string(key)]; id != "" || key == nil {
+// byName returns the live entity of a type that has at least some claim to a name, or "".
+func (im *importer) byName(ctx context.Context, n Named, least snapshot.Claim) (string, error) {
+	entityType := snapshot.NormalType(n.EntityType)
+	key := im.Entities.NameKey(im.library, entityType, n.Name)
+	if id := im.named[string(key)]; id != "" || key == nil || entityType == "" {
 		return id, nil
 	}
-	id, err := store.Value[string](im.DB.Row(ctx, `SELECT e.id FROM entities e`+entities.JoinLive("s", "e.id", 0)+
-		`WHERE e.library_id = ? AND e.lookup_key = ? ORDER BY e.id LIMIT 1`, im.library, key))
-	return id, store.OrMissing(err, nil)
+	found, err := im.Entities.Load(ctx, im.DB, im.library, nil, []entities.Wanted{{EntityType: entityType, Name: n.Name}})
+	if err != nil {
+		return "", err
+	}
+	group := snapshot.Group{}
+	var candidates []string
+	for _, e := range found {
+		if group[e.ID], err = im.Entities.Open(e); err != nil {
+			return "", err
+		}
+		if e.EntityType == entityType {
+			candidates = append(candidates, e.ID)
+		}
+	}
+	if best, claim := group.Resolve(n.Name, candidates, 0); claim >= least {
+		return best[0], nil
+	}
+	return "", nil
 }
 
 // observe adds an observation to the batch, and makes its entity if it has no id yet.
@@ -159,7 +199,7 @@ func (im *importer) check(o *writes.NewObservation) error {
 }
 
 func (im *importer) addObservation(ctx context.Context, r Record) error {
-	o := writes.NewObservation{EntityType: r.EntityType, Kind: r.Kind, Fields: r.Fields, Imported: r.claim()}
+	o := writes.NewObservation{EntityType: r.EntityType, Kind: r.Kind, Fields: r.Fields, ByName: r.ByName, Into: r.IntoID, Imported: r.claim()}
 	if err := im.check(&o); err != nil {
 		return err
 	}
@@ -170,10 +210,16 @@ func (im *importer) addObservation(ctx context.Context, r Record) error {
 	if o.EntityID = known; err == nil && known == "" {
 		o.EntityID, err = im.namesake(ctx, r)
 	}
+	if err == nil && o.Into != "" {
+		o.Into, err = im.local(ctx, "entities", r.IntoID)
+	}
+	undescribed := o.EntityID == "" && !o.Kind.Describes() || r.IntoID != "" && o.Into == ""
 	switch {
 	case err != nil:
 		return err
-	case o.EntityID == "" && o.Kind != snapshot.Observed && o.Kind != snapshot.Corrected:
+	case o.Into != "" && o.Into == o.EntityID:
+		return errHeld
+	case undescribed && !im.dryRun: // in a dry run, an earlier call may have described it
 		return fault.Invalid("a %s of an entity that the file has not described", o.Kind)
 	}
 	marks := im.batch.Importing.Marks
@@ -190,7 +236,7 @@ func standsFor(id, library string) string { return id + " from " + keys.HashToke
 // namesake returns the entity that a record's should be joined with, or "". A quarantine can
 // leave a library with two of one name, and those stay two.
 func (im *importer) namesake(ctx context.Context, r Record) (string, error) {
-	id, err := im.byName(ctx, Named{r.EntityType, r.Name})
+	id, err := im.byName(ctx, Named{r.EntityType, r.Name}, snapshot.ByName)
 	if id == "" {
 		return "", err
 	}
@@ -200,57 +246,15 @@ func (im *importer) namesake(ctx context.Context, r Record) (string, error) {
 	return id, nil
 }
 
-// addEntity keeps the reference server's list of observations as a field, and only ever adds to it.
-func (im *importer) addEntity(ctx context.Context, r Record) error {
-	const field = "observations"
-	name, _ := json.Marshal(r.Name) // it has been read as JSON
-	o := writes.NewObservation{EntityType: r.EntityType, Fields: snapshot.Fields{"name": name}}
-	if o.Fields.Name() == "" || snapshot.NormalType(r.EntityType) == "" {
-		return fault.Invalid("an entity needs a name and an entityType")
-	}
-	err := im.check(&o)
-	if err == nil {
-		o.EntityID, err = im.byName(ctx, Named{o.EntityType, r.Name})
-	}
-	if err != nil {
-		return err
-	}
-	held, met := im.lists[o.EntityID]
-	var present snapshot.Cell
-	if !met && o.EntityID != "" && !im.batch.Importing.Makes(o.EntityID) {
-		e, err := im.Entities.See(ctx, im.DB, im.scope, core.Read{}, o.EntityID)
-		if err != nil {
-			return err
-		}
-		present = e.Cells[field]
-	}
-	isList := present.Value == nil || json.Unmarshal(present.Value, &held) == nil
-	list := slices.Clone(held)
-	for _, observation := range r.Observations {
-		if !slices.Contains(held, observation) {
-			list = append(list, observation)
-		}
-	}
-	switch {
-	case o.EntityID == "":
-	case len(list) == len(held):
-		return errHeld
-	case !isList || present.Corrected:
-		return fault.New(fault.Conflict, "entity %s has a field %s of its own, which was left as it is", o.EntityID, field)
-	default:
-		delete(o.Fields, "name")
-	}
-	o.Fields[field], _ = json.Marshal(list)
-	im.lists[im.observe(o, r.Name)] = list
-	return nil
-}
-
 func (im *importer) addLink(ctx context.Context, r Record) error {
 	end := func(foreign string, n *Named) (id string, err error) {
 		if n != nil {
-			id, err = im.byName(ctx, *n)
+			id, err = im.byName(ctx, *n, snapshot.ByAlias)
 		} else {
 			id, err = im.local(ctx, "entities", foreign)
+		}
+		if err == nil && id == "" && im.dryRun {
+			return keys.NewID("ent", im.Now()), nil // an earlier call may have described it
 		}
 		if err == nil && id == "" {
 			err = fault.New(fault.NotFound, "it links an entity that has not been imported")
@@ -266,7 +270,8 @@ func (im *importer) addLink(ctx context.Context, r Record) error {
 	}
 	key := im.Entities.RelationshipKey(im.library, link.Type)
 	same := [3]string{link.SourceID, link.TargetID, string(key)}
-	if first, err := entities.FirstAssertion(ctx, im.DB, link.SourceID, link.TargetID, key); err != nil || first != "" || im.linked[same] {
+	// A link that was removed here stays removed.
+	if held, err := entities.LinkBetween(ctx, im.DB, 0, link.SourceID, link.TargetID, key); err != nil || held.Listed != "" || held.Removal != "" || im.linked[same] {
 		return cmp.Or(err, errHeld)
 	}
 	im.linked[same], im.batch.Relationships = true, append(im.batch.Relationships, link)

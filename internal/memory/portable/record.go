@@ -27,6 +27,9 @@ type Record struct {
 	Name   string          `json:"name,omitzero"`
 	Kind   snapshot.Kind   `json:"kind,omitzero"`
 	Fields snapshot.Fields `json:"fields,omitzero"`
+	// ByName is true if the name among the fields only found the entity, and IntoID is the other entity of a merge.
+	ByName bool   `json:"by_name,omitzero"`
+	IntoID string `json:"into_entity_id,omitzero"`
 
 	RelationshipType string          `json:"relationship_type,omitzero"`
 	SourceID         string          `json:"source_entity_id,omitzero"`

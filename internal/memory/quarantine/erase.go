@@ -22,22 +22,18 @@ type Erased struct {
 }
 
 // Erase destroys an entity's content for good, whether it is live, deleted or in
-// quarantine. What other users wrote can be erased only by a manager of the library.
+// quarantine, and that of all that is merged with it. What other users wrote can be erased only by a manager of the library.
 func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper core.Stamper, in writes.EntityRef) (Erased, error) {
 	h, err := entities.FindHead(ctx, s.DB, scope, strings.TrimSpace(in.EntityID))
 	if err != nil {
 		return Erased{}, err
 	}
-	rows := []ledger.Selection{
-		{Table: "observations", Where: `entity_id = ?`, Args: []any{h.ID}},
-		{Table: "relationships", Where: `source_entity_id = ?`, Args: []any{h.ID}},
-		{Table: "relationships", Where: `target_entity_id = ?`, Args: []any{h.ID}},
+	parts, err := entities.MergedWith(ctx, s.DB, h.ID, 0)
+	if err != nil {
+		return Erased{}, err
 	}
-	out, err := s.erase(ctx, scope, stamper, h.Library, eraseAction, rows, func(tx *store.Tx) error {
-		if _, err := entities.FindHead(ctx, tx, scope, h.ID); err != nil {
-			return err
-		}
-		return s.Entities.Forget(ctx, tx, h, rows)
+	out, err := s.erase(ctx, scope, stamper, h.Library, eraseAction, entities.Rows(parts...), func(tx *store.Tx) error {
+		return s.Entities.Forget(ctx, tx, scope, parts)
 	})
 	out.EntityID = h.ID
 	return out, err

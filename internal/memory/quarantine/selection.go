@@ -167,6 +167,9 @@ type QuarantinePreview struct {
 	Impact
 	Libraries []string          `json:"libraries"`
 	Sample    []entities.Entity `json:"sample" jsonschema:"Up to 20 of the entities that it wrote to, as they are now."`
+	// Steered is what a quarantine cannot take back.
+	Steered []entities.Entity `json:"steered,omitempty" jsonschema:"Up to 20 entities that it renamed or merged, and that others then wrote to. Their writes stay where they went, so check these."`
+	core.Noted
 }
 
 // PreviewQuarantine counts what Quarantine would hide, and changes nothing.
@@ -176,7 +179,7 @@ func (s *Service) PreviewQuarantine(ctx context.Context, scope iam.Scope, in Qua
 	if err != nil {
 		return out, err
 	}
-	var sample []string
+	var sample, steered []string
 	for _, p := range parts {
 		out.Libraries, out.Impact = append(out.Libraries, p.library), out.plus(p.Impact)
 		rows, args := p.Hides.rowsOf(s.DB, "observations", p.library)
@@ -186,6 +189,16 @@ func (s *Service) PreviewQuarantine(ctx context.Context, scope iam.Scope, in Qua
 			return out, err
 		}
 		sample = append(sample, ids...)
+		if ids, err = s.steered(ctx, p, sampleSize-len(steered)); err != nil {
+			return out, err
+		}
+		steered = append(steered, ids...)
+	}
+	if out.Steered, _, err = s.Entities.Page(ctx, s.DB, steered); err != nil {
+		return out, err
+	}
+	if len(steered) > 0 {
+		out.Note(steeredNotice)
 	}
 	out.Sample, _, err = s.Entities.Page(ctx, s.DB, sample)
 	return out, err

@@ -2,51 +2,79 @@ package snapshot
 
 import (
 	"encoding/json/jsontext"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
-	"time"
+
+	"github.com/colophon-mcp/colophon/internal/base/moment"
 )
 
-// longestDate is more bytes than any date has, with spaces around it.
-const longestDate = 48
-
-// Dates lists the fields that hold a date, in order.
-func (f Fields) Dates() (names []string) {
-	for name, value := range f {
-		if _, ok := DateOf(value); ok {
-			names = append(names, name)
-		}
-	}
-	slices.Sort(names)
-	return names
-}
-
-// DateOf returns the time in a value, if it is a date.
-func DateOf(v jsontext.Value) (time.Time, bool) {
+// DateOf returns the moment in a value, if it is a date.
+func DateOf(v jsontext.Value) (moment.Moment, bool) {
 	// No date is this long, even with every character escaped.
-	const longest = 6*longestDate + 2
+	const longest = 512
 	if len(v) > longest || v.Kind() != '"' {
-		return time.Time{}, false
+		return moment.Moment{}, false
 	}
-	return ParseDate(ScalarText(v))
+	return moment.Parse(ScalarText(v))
 }
 
-var dateLayouts = []string{time.DateOnly, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04", "2006-01-02T15:04:05Z0700"}
+func isDate(v jsontext.Value) bool {
+	_, ok := DateOf(v)
+	return ok
+}
 
-// ParseDate reads an ISO 8601 date or time. One without a zone is in UTC.
-func ParseDate(s string) (time.Time, bool) {
-	if len(s) > longestDate {
-		return time.Time{}, false
-	}
-	if s = strings.TrimSpace(s); len(s) < len(time.DateOnly) || s[4] != '-' || s[7] != '-' {
-		return time.Time{}, false
-	}
-	s = strings.Replace(strings.ToUpper(s), " ", "T", 1)
-	for _, layout := range dateLayouts {
-		if t, err := time.Parse(layout, s); err == nil {
-			// An offset can carry a time out of the years that JSON can write.
-			return t.UTC().Truncate(time.Microsecond), t.UTC().Year() >= 0 && t.UTC().Year() <= 9999
+// HasDates reports whether a field is a date, or a list with a date in it.
+func (f Fields) HasDates() bool { return len(f.numberDates()) > 0 }
+
+// numberDates counts the dates of an observation from 1, and returns the number of each field's first.
+// Those in lists come last, so that the others have the numbers that they had before lists counted.
+func (f Fields) numberDates() map[string]int {
+	var plain []string
+	inList := map[string]int{}
+	for name, value := range f {
+		if isDate(value) {
+			plain = append(plain, name)
+		}
+		for _, item := range SplitList(value) {
+			if isDate(item) {
+				inList[name]++
+			}
 		}
 	}
-	return time.Time{}, false
+	if len(plain)+len(inList) == 0 {
+		return nil
+	}
+	slices.Sort(plain)
+	lists := slices.Sorted(maps.Keys(inList))
+	first, next := map[string]int{}, 1
+	for _, name := range slices.Concat(plain, lists) {
+		first[name] = next
+		next += max(inList[name], 1)
+	}
+	return first
+}
+
+// Event is a date that a view holds.
+type Event struct {
+	ID, Field   string
+	Value       jsontext.Value
+	Observation string
+}
+
+// Events lists the dates of a view's fields and of its lists' items, in no order.
+func (v *View) Events() (events []Event) {
+	for field, cell := range v.Cells {
+		if cell.Event == 0 && cell.Items == nil {
+			continue
+		}
+		for _, item := range cell.List() {
+			if item.Event > 0 {
+				id := "evt_" + strings.TrimPrefix(item.Observation, "obs_") + "_" + strconv.Itoa(item.Event)
+				events = append(events, Event{id, field, item.Value, item.Observation})
+			}
+		}
+	}
+	return events
 }

@@ -8,7 +8,7 @@ func (vs Views) Extent() (most Extent) {
 	for _, v := range vs {
 		size := 0
 		for name, c := range v.Cells {
-			size += len(name) + len(c.Value)
+			size += len(name) + c.size()
 		}
 		most = Extent{max(most.Fields, len(v.Cells)), max(most.Bytes, size)}
 	}

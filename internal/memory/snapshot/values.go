@@ -30,44 +30,62 @@ func ScalarText(v jsontext.Value) string {
 	return ""
 }
 
-// nameOf returns what an entity is called, given a way to look its fields up.
-func nameOf(value func(field string) jsontext.Value) string {
+// nameOf returns what an entity is called and by which field, given a way to look its fields up.
+func nameOf(value func(field string) jsontext.Value) (field, name string) {
 	for _, field := range []string{"name", "title"} {
 		if name := ScalarText(value(field)); text.NameKey(name) != "" {
-			return name
+			return field, name
 		}
 	}
-	return ""
+	return "", ""
 }
 
 // Name is the name or else the title, or "".
 func (f Fields) Name() string {
+	_, name := f.Naming()
+	return name
+}
+
+// Naming is Name, with the field that gives it.
+func (f Fields) Naming() (field, name string) {
 	return nameOf(func(field string) jsontext.Value { return f[field] })
 }
 
-// Prose writes fields as lines of "name: value", for the index and for snippets.
+func (f Fields) names() []string { return slices.Sorted(maps.Keys(f)) }
+
+// Prose writes fields as lines of "name: value", with a line for each item of a list, for the index and for snippets.
 // The field that names the entity is left out, as it is indexed as the title.
 func (f Fields) Prose() string {
 	var b strings.Builder
 	title := f.Name()
-	for _, name := range slices.Sorted(maps.Keys(f)) {
+	for _, name := range f.names() {
 		if (name == "name" || name == "title") && title != "" && ScalarText(f[name]) == title {
 			continue
 		}
 		b.WriteString(name + ":")
-		if kind := f[name].Kind(); kind == '"' || kind == '0' {
-			b.WriteString(" " + ScalarText(f[name]) + "\n")
-			continue
+		for _, item := range itemsOf(f[name], "", 0) {
+			writeWords(&b, item.Value)
+			b.WriteByte('\n')
 		}
-		dec := jsontext.NewDecoder(bytes.NewBuffer(f[name]))
-		for token, err := dec.ReadToken(); err == nil; token, err = dec.ReadToken() {
-			if strings.IndexByte(`"0tf`, byte(token.Kind())) >= 0 {
-				b.WriteString(" " + token.String())
-			}
+		if !strings.HasSuffix(b.String(), "\n") {
+			b.WriteByte('\n') // after an empty list
 		}
-		b.WriteByte('\n')
 	}
 	return b.String()
+}
+
+// writeWords writes all the text, numbers and keys in a value, each after a space.
+func writeWords(b *strings.Builder, value jsontext.Value) {
+	if kind := value.Kind(); kind == '"' || kind == '0' {
+		b.WriteString(" " + ScalarText(value))
+		return
+	}
+	dec := jsontext.NewDecoder(bytes.NewBuffer(value))
+	for token, err := dec.ReadToken(); err == nil; token, err = dec.ReadToken() {
+		if strings.IndexByte(`"0tf`, byte(token.Kind())) >= 0 {
+			b.WriteString(" " + token.String())
+		}
+	}
 }
 
 // Fields are an entity's values, each exactly as it was written.

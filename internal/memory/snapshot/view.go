@@ -1,68 +1,80 @@
 package snapshot
 
 import (
-	"encoding/json/jsontext"
-	"maps"
 	"slices"
 	"time"
 )
 
-// Kind is what an observation does to its entity.
-type Kind string
-
-// The kinds of observation.
-const (
-	Observed  Kind = "observation"
-	Corrected Kind = "correction"
-	Deleted   Kind = "deletion"
-	Restored  Kind = "restoration"
-)
-
-// Describes reports whether an observation of this kind carries fields, and so can begin an entity.
-func (k Kind) Describes() bool { return k == Observed || k == Corrected }
-
-// Fact is an observation, as far as snapshots depend on it.
-type Fact struct {
-	ID, Writer string
-	Kind       Kind
-	Fields     Fields
-	Seq        int64
-	Rank       int
-	At         time.Time
-}
-
 // State is the sealed part of a snapshot.
 type State struct {
 	Cells Cells `json:"fields"`
+	// Aliases are its former names and those of what was merged into it, the oldest first.
+	Aliases []string `json:"aliases,omitempty"`
 	// Buried is what the entity held when it was deleted, if it has been stored afresh since.
-	Buried  Cells    `json:"buried,omitempty"`
-	Writers []string `json:"writers"`
+	Buried        Cells    `json:"buried,omitempty"`
+	BuriedAliases []string `json:"buried_aliases,omitempty"`
+	Writers       []string `json:"writers"`
 	// Observations counts them all, and Earlier those that a deletion hides.
-	Observations int   `json:"observations"`
-	Earlier      int   `json:"earlier,omitzero"`
-	CreatedAt    int64 `json:"created_at"`
+	Observations int `json:"observations"`
+	Earlier      int `json:"earlier,omitzero"`
+	// Mentions are those that began or named the entity. No other mention is a part of its history.
+	Mentions  []string `json:"mentions,omitempty"`
+	CreatedAt int64    `json:"created_at"`
+	// Lists is the Number of the last [List] that was made.
+	Lists int `json:"lists,omitzero"`
 }
 
-// View is an entity as readers see it whose minimum tier ranks from low to high.
+// View is an entity as readers see it whose minimum tier ranks from Low to High.
 type View struct {
 	State
 	Low, High int
 	Deleted   bool
+	// Into is the entity that a merge has made of several. That one's own view names itself.
+	// The others are Absorbed: they keep only their names, and lead to it.
+	Into     string
+	Absorbed bool
 	// Seq is the last entry that changed the view, or 0 for the one being written.
 	// Since is the entry of the last deletion that has not been taken back.
 	Seq, Since int64
 	Updated    time.Time
 }
 
+// Live reports whether the view is there, and is neither deleted nor absorbed.
+func (v *View) Live() bool { return v != nil && !v.Deleted && !v.Absorbed }
+
+// heeds reports whether a fact counts in the view, which is nil if there is none yet.
+func (v *View) heeds(f Fact) bool {
+	switch {
+	case v == nil:
+		return f.Kind.Describes()
+	case f.Kind == Mentioned:
+		return v.Deleted || v.Name() == "" && f.Fields.Name() != ""
+	}
+	return true
+}
+
 func (v *View) apply(f Fact) {
+	if v.Deleted && f.Kind.Describes() {
+		v.startAfresh()
+	}
+	former := v.Name()
 	switch f.Kind {
 	case Deleted:
 		v.delete(f)
 	case Restored:
-		v.restore()
-	default:
+		v.restore(f)
+	case Removed:
+		for _, field := range f.Fields.names() {
+			v.remove(field, f.Fields[field], f)
+		}
+	case Released:
+		for field := range f.Fields {
+			v.Cells.release(field)
+		}
+	case Observed, Corrected, Added, Mentioned:
 		v.describe(f)
 	}
+	v.keepFormerName(former)
 	v.count(f)
 }
 
@@ -72,39 +84,66 @@ func (v *View) delete(f Fact) {
 	v.Earlier = v.Observations + 1 // the deletion is one of them
 }
 
-func (v *View) restore() {
-	v.Cells = v.Buried.under(v.Cells)
-	v.Buried = nil
+func (v *View) restore(f Fact) {
+	v.unbury(f.Writer)
 	v.Deleted, v.Since, v.Earlier = false, 0, 0
+}
+
+// unbury puts what was buried back, under what has been written since. Items that were added since join the buried ones.
+func (v *View) unbury(writer string) {
+	newer := v.Cells
+	if v.Buried != nil {
+		v.Cells, v.Buried = v.Buried, nil
+		for _, field := range newer.names() {
+			if cell := newer[field]; cell.Items != nil {
+				v.add(field, cell, writer)
+			} else {
+				v.Cells.set(field, cell)
+			}
+		}
+	}
+	v.Aliases, v.BuriedAliases = slices.Concat(v.BuriedAliases, v.Aliases), nil
 }
 
 // startAfresh keeps what a deleted entity held out of sight, where restore finds it.
 func (v *View) startAfresh() {
-	v.Buried = v.Buried.under(v.Cells)
-	v.Cells = Cells{}
+	v.unbury("")
+	v.Buried, v.BuriedAliases = v.Cells, v.Aliases
+	v.Cells, v.Aliases = Cells{}, nil
 	v.Deleted = false
 }
 
 func (v *View) describe(f Fact) {
-	if v.Deleted {
-		v.startAfresh()
-	}
-	dates := f.Fields.Dates()
-	for name, value := range f.Fields {
-		c := Cell{Value: value, Observation: f.ID, Corrected: f.Kind == Corrected}
-		if i, isDate := slices.BinarySearch(dates, name); isDate {
-			c.Event = i + 1
+	dates, spared := f.Fields.numberDates(), v.sparedName(f)
+	for _, field := range f.Fields.names() {
+		cell := Cell{Value: f.Fields[field], Observation: f.ID, Corrected: f.Kind == Corrected, Event: dates[field]}
+		switch {
+		case field == spared:
+		case f.Kind == Added:
+			v.add(field, cell, f.Writer)
+		default:
+			v.Cells.set(field, cell)
 		}
-		v.Cells.set(name, c)
+	}
+	if f.Kind == Mentioned {
+		v.Mentions = append(v.Mentions, f.ID)
 	}
 }
 
 // count records that one more observation has reached the view.
 func (v *View) count(f Fact) {
-	if i, known := slices.BinarySearch(v.Writers, f.Writer); !known {
-		v.Writers = slices.Insert(v.Writers, i, f.Writer)
-	}
+	v.addWriter(f.Writer)
 	v.Observations++
+	v.touch(f)
+}
+
+func (v *View) addWriter(writer string) {
+	if i, known := slices.BinarySearch(v.Writers, writer); !known {
+		v.Writers = slices.Insert(v.Writers, i, writer)
+	}
+}
+
+func (v *View) touch(f Fact) {
 	if f.At.After(v.Updated) {
 		v.Updated = f.At
 	}
@@ -113,21 +152,18 @@ func (v *View) count(f Fact) {
 
 func (v *View) clone() *View {
 	c := *v
-	c.Cells, c.Buried, c.Writers = maps.Clone(v.Cells), maps.Clone(v.Buried), slices.Clone(v.Writers)
+	c.Cells, c.Buried = v.Cells.clone(), v.Buried.clone()
+	c.Aliases, c.BuriedAliases = slices.Clone(v.Aliases), slices.Clone(v.BuriedAliases)
+	c.Writers, c.Mentions = slices.Clone(v.Writers), slices.Clone(v.Mentions)
 	return &c
 }
 
-// Name is the name or else the title, or "".
-func (v *View) Name() string {
-	return nameOf(func(field string) jsontext.Value { return v.Cells[field].Value })
-}
-
 // Fields are the values that a reader gets.
-func (v *View) Fields() Fields {
-	fields := make(Fields, len(v.Cells))
-	for name, c := range v.Cells {
+func (s State) Fields() Fields {
+	fields := make(Fields, len(s.Cells))
+	for name, c := range s.Cells {
 		if !IsNull(c.Value) {
-			fields[name] = c.Value
+			fields[name] = c.JSON()
 		}
 	}
 	return fields

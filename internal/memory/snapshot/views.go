@@ -9,30 +9,29 @@ import (
 // TopRank is the rank of the highest minimum tier that a reader can ask for.
 const TopRank = attribution.UserRank - 1
 
-// Views are all the ways in which one entity is seen, from rank 0 up without a gap.
+// Views are all the ways in which one entity is seen, from the lowest rank up.
 type Views []*View
 
-// Apply is the one step from which snapshots are made, by writes and by replays alike.
-func (vs Views) Apply(f Fact) Views {
-	rank := min(f.Rank, TopRank)
-	vs = vs.splitAbove(rank)
-	unseenFrom := 0
+// At returns the view under a rank, or nil if readers with that minimum tier know of no such entity.
+func (vs Views) At(rank int) *View {
 	for _, v := range vs {
-		if v.High <= rank {
-			v.apply(f)
+		if v.Low <= rank && rank <= v.High {
+			return v
 		}
-		unseenFrom = v.High + 1
 	}
-	// To readers who saw nothing of the entity so far, it begins with this fact.
-	if unseenFrom <= rank && f.Kind.Describes() {
-		v := &View{Low: unseenFrom, High: rank, State: State{Cells: Cells{}, CreatedAt: f.At.UnixMicro()}}
-		v.apply(f)
-		vs = append(vs, v)
-	}
-	return vs
+	return nil
 }
 
-// splitAbove parts the view that reaches past a rank, so that a fact of that rank can change the lower part alone.
+// sameUpTo returns the highest rank, up to limit, under which the entity looks as it does under low.
+func (vs Views) sameUpTo(low, limit int) int {
+	high := low
+	for high < limit && vs.At(high+1) == vs.At(low) {
+		high++
+	}
+	return high
+}
+
+// splitAbove parts the view that reaches past a rank, so that the two sides can change by themselves.
 func (vs Views) splitAbove(rank int) Views {
 	i := slices.IndexFunc(vs, func(v *View) bool { return v.Low <= rank && rank < v.High })
 	if i < 0 {
@@ -43,5 +42,8 @@ func (vs Views) splitAbove(rank int) Views {
 	return slices.Insert(vs, i+1, above)
 }
 
-// Live reports whether a reader without a minimum tier sees the entity.
-func (vs Views) Live() bool { return len(vs) > 0 && !vs[0].Deleted }
+// isolate makes a view begin and end with a span of ranks.
+func (vs Views) isolate(s span) Views { return vs.splitAbove(s.low - 1).splitAbove(s.high) }
+
+// span is the ranks from low to high.
+type span struct{ low, high int }

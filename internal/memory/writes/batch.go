@@ -1,6 +1,7 @@
 package writes
 
 import (
+	"cmp"
 	"encoding/json/jsontext"
 	"fmt"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
-	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
@@ -44,46 +44,33 @@ type NewObservation struct {
 	Fields snapshot.Fields `json:"fields"`
 	// Imported is what a file claims about the observation's first writer. It is shown, and earns nothing.
 	Imported jsontext.Value `json:"imported,omitzero"`
+	// Into is the other entity of a merge, or of its undoing.
+	Into string `json:"into,omitzero"`
+	// OnlyNames is true if it is there only to name its entity. Of one that is known it is then a mention.
+	OnlyNames bool `json:"-"`
+	// ByName is set by an import, for an observation whose name once only found its entity.
+	ByName bool `json:"-"`
+
+	// place is what a message calls it.
+	place string
 }
 
-// NewRelationship links two entities. Each end is an id, or the index of an observation in the same write.
+// NewRelationship links two entities. Each end is an id, or else a name, or else the index of an observation in the same write.
 type NewRelationship struct {
 	Type        string          `json:"relationship_type" jsonschema:"How the source relates to the target, such as works_at or part_of."`
+	SourceName  string          `json:"source_name,omitzero"`
+	TargetName  string          `json:"target_name,omitzero"`
 	SourceID    string          `json:"source_entity_id,omitzero"`
 	TargetID    string          `json:"target_entity_id,omitzero"`
 	SourceIndex *int            `json:"source_index,omitzero" jsonschema:"In place of source_entity_id: a position in entities, from 0."`
 	TargetIndex *int            `json:"target_index,omitzero" jsonschema:"In place of target_entity_id: a position in entities, from 0."`
 	Metadata    snapshot.Fields `json:"metadata,omitempty" jsonschema:"Any details of the link."`
 	Imported    jsontext.Value  `json:"-"`
-}
+	// Kind and About are set for a removal or a restoration of the link with that id.
+	Kind  entities.LinkKind `json:"-"`
+	About string            `json:"-"`
 
-// Written is the result of a write.
-type Written struct {
-	SourceID         string                `json:"source_id,omitzero"`
-	InterpretationID string                `json:"interpretation_id,omitzero"`
-	Library          string                `json:"library"`
-	Entities         []WrittenEntity       `json:"entities"`
-	Relationships    []WrittenRelationship `json:"relationships"`
-	Replayed         bool                  `json:"replayed,omitzero" jsonschema:"True if this is the result of an earlier call with the same idempotency_key."`
-	ledger.Author
-}
-
-// WrittenEntity is what became of one observation.
-type WrittenEntity struct {
-	EntityID      string   `json:"entity_id"`
-	EntityType    string   `json:"entity_type"`
-	ObservationID string   `json:"observation_id"`
-	Action        string   `json:"action" jsonschema:"created, updated, corrected, deleted or restored."`
-	Outranked     []string `json:"outranked_fields,omitzero" jsonschema:"Fields that keep a corrected value. Only correct changes them."`
-}
-
-// WrittenRelationship is what became of one relationship.
-type WrittenRelationship struct {
-	RelationshipID string `json:"relationship_id"`
-	Type           string `json:"relationship_type"`
-	SourceID       string `json:"source_entity_id"`
-	TargetID       string `json:"target_entity_id"`
-	Action         string `json:"action" jsonschema:"created, or confirmed if the link was there already."`
+	place string
 }
 
 // check refuses what is wrong whatever the library holds, and returns the batch in its normal spelling.
@@ -94,12 +81,12 @@ func (b Batch) check(limits core.Limits) (Batch, error) {
 	}
 	b.Observations, b.Relationships, b.SourceID = slices.Clone(b.Observations), slices.Clone(b.Relationships), strings.TrimSpace(b.SourceID)
 	for i := range b.Observations {
-		if err := b.Observations[i].Check(b.place("entities", i)); err != nil {
+		if err := b.Observations[i].Check(cmp.Or(b.Observations[i].place, b.place("entities", i))); err != nil {
 			return b, err
 		}
 	}
 	for i := range b.Relationships {
-		if err := b.Relationships[i].Check(b.place("relationships", i), len(b.Observations)); err != nil {
+		if err := b.Relationships[i].Check(cmp.Or(b.Relationships[i].place, b.place("relationships", i)), len(b.Observations)); err != nil {
 			return b, err
 		}
 	}
@@ -116,6 +103,7 @@ func (b Batch) place(list string, i int) string {
 
 // Check refuses what is wrong whatever the library holds, and gives the observation its normal spelling.
 func (o *NewObservation) Check(place string) (err error) {
+	o.place = place
 	if o.EntityType, err = checkType(place+": entity_type", o.EntityType); err != nil {
 		return err
 	}
@@ -126,9 +114,11 @@ func (o *NewObservation) Check(place string) (err error) {
 	case o.EntityID == "" && o.EntityType == "":
 		return fault.Invalid("%s: entity_type is required", place).
 			WithHint(`Write each entity like {"entity_type": "person", "name": "Ada Lovelace", "born": "1815-12-10"}, or give its entity_id.`)
-	case o.Kind == snapshot.Deleted || o.Kind == snapshot.Restored:
+	case (o.Into != "") != (o.Kind == snapshot.Merged || o.Kind == snapshot.Parted):
+		return fault.Invalid("%s: a merge needs into_entity_id, and nothing else takes it", place)
+	case o.Kind == snapshot.Deleted || o.Kind == snapshot.Restored || o.Into != "":
 		o.Fields = nil
-	case o.Kind != snapshot.Observed && o.Kind != snapshot.Corrected:
+	case !slices.Contains(snapshot.Kinds, o.Kind):
 		return fault.Invalid("%s: %s is not a kind of observation", place, fault.Quote(string(o.Kind)))
 	}
 	for name := range o.Fields {
@@ -144,20 +134,45 @@ func (r *NewRelationship) Check(place string, entities int) error {
 	if err := label.Required(place+": relationship_type", &r.Type); err != nil {
 		return err
 	}
-	r.SourceID, r.TargetID = strings.TrimSpace(r.SourceID), strings.TrimSpace(r.TargetID)
-	end := func(name, id string, index *int) error {
-		switch {
-		case (id == "") == (index == nil):
-			return fault.Invalid("%s: give either %s_entity_id or %[2]s_index", place, name)
-		case index != nil && (*index < 0 || *index >= entities):
-			return fault.Invalid("%s: %s_index %d is not a position in entities, which has %d items counted from 0", place, name, *index, entities)
+	r.place = place
+	for _, end := range r.ends() {
+		if err := end.check(place, entities); err != nil {
+			return err
 		}
-		return nil
 	}
-	if err := end("source", r.SourceID, r.SourceIndex); err != nil {
-		return err
+	return nil
+}
+
+// linkEnd points to the three ways in which a link can name one of its ends.
+type linkEnd struct {
+	side     string
+	id, name *string
+	index    **int
+}
+
+func (r *NewRelationship) ends() []linkEnd {
+	return []linkEnd{{"source", &r.SourceID, &r.SourceName, &r.SourceIndex}, {"target", &r.TargetID, &r.TargetName, &r.TargetIndex}}
+}
+
+// check leaves one way of naming the end. Some models fill every input, so an id wins over a name, and both over an index.
+func (e linkEnd) check(place string, entities int) error {
+	*e.id, *e.name = strings.TrimSpace(*e.id), strings.TrimSpace(*e.name)
+	switch index := *e.index; {
+	case *e.id != "":
+		*e.name, *e.index = "", nil
+	case *e.name != "":
+		*e.index = nil
+	case index == nil:
+		return fault.Invalid("%s: give %s_name, %[2]s_entity_id or %[2]s_index", place, e.side)
+	case *index < 0 || *index >= entities:
+		return fault.Invalid("%s: %s_index %d is not a position in entities, which has %d items counted from 0", place, e.side, *index, entities)
 	}
-	return end("target", r.TargetID, r.TargetIndex)
+	return nil
+}
+
+// has reports whether the batch has an observation of one of the kinds.
+func (b Batch) has(kinds ...snapshot.Kind) bool {
+	return slices.ContainsFunc(b.Observations, func(o NewObservation) bool { return slices.Contains(kinds, o.Kind) })
 }
 
 // paths lists exactly what the batch writes.
@@ -167,21 +182,22 @@ func (b Batch) paths() (paths []attribution.Path) {
 			paths = append(paths, path)
 		}
 	}
-	has := func(test func(NewObservation) bool) bool { return slices.ContainsFunc(b.Observations, test) }
-	// Deleting and restoring count as both, so that closing either path closes them.
-	add(attribution.Observations, has(func(o NewObservation) bool { return o.Kind != snapshot.Corrected }))
-	add(attribution.Corrections, has(func(o NewObservation) bool { return o.Kind != snapshot.Observed }))
+	// What takes other writes back counts as a correction too, so that closing either path closes it.
+	takesBack := b.has(snapshot.Deleted, snapshot.Restored, snapshot.Merged, snapshot.Parted, snapshot.Released)
+	unlinks := slices.ContainsFunc(b.Relationships, func(r NewRelationship) bool { return r.Kind != entities.Asserted })
+	add(attribution.Observations, takesBack || b.has(snapshot.Observed, snapshot.Added, snapshot.Removed, snapshot.Mentioned))
+	add(attribution.Corrections, takesBack || unlinks || b.has(snapshot.Corrected))
 	add(attribution.Sources, b.SourceKind != "" && b.SourceID == "")
 	add(attribution.Interpretations, b.SourceID != "")
 	add(attribution.Relationships, len(b.Relationships) > 0)
-	add(attribution.TimelineEvents, has(func(o NewObservation) bool { return len(o.Fields.Dates()) > 0 }))
+	add(attribution.TimelineEvents, slices.ContainsFunc(b.Observations, func(o NewObservation) bool { return o.Kind.Describes() && o.Fields.HasDates() }))
 	return paths
 }
 
 // entityIDs lists the entities that the batch names by id, once each.
 func (b Batch) entityIDs() (ids []string) {
 	for _, o := range b.Observations {
-		ids = append(ids, o.EntityID)
+		ids = append(ids, o.EntityID, o.Into)
 	}
 	for _, r := range b.Relationships {
 		ids = append(ids, r.SourceID, r.TargetID)
@@ -214,5 +230,5 @@ func (o NewObservation) body() entities.ObservationBody {
 }
 
 func (r NewRelationship) body() entities.RelationshipBody {
-	return entities.RelationshipBody{Type: r.Type, Metadata: r.Metadata, Imported: r.Imported}
+	return entities.RelationshipBody{Type: r.Type, Metadata: r.Metadata, Imported: r.Imported, About: r.About}
 }

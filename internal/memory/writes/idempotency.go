@@ -11,6 +11,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
+	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
 const resultColumn keys.Column = "idempotency_keys.result_content"
@@ -20,6 +21,9 @@ type idempotent struct {
 	Key     string  `json:"key"`
 	Request []byte  `json:"request"`
 	Result  Written `json:"result"`
+
+	writer string
+	rank   int64
 }
 
 func (s *Service) idempotencyKey(library, userID, key string) []byte {
@@ -46,29 +50,64 @@ func (s *Service) openIdempotent(id string, sealed []byte) (first idempotent, er
 	return first, err
 }
 
-// recall returns the first result for the write's key, marked Replayed, if there is one.
-func (w *write) recall(ctx context.Context, tx *store.Tx) (Written, error) {
-	var id string
-	var sealed []byte
-	err := tx.Row(ctx, `SELECT id, result_content FROM idempotency_keys k WHERE lookup_key = ? AND `+core.Shown("k")+` ORDER BY seq`,
-		w.idempotencyKey(w.draft.Library, w.draft.UserID, w.once.Key)).Scan(&id, &sealed)
-	if err != nil {
-		return Written{}, store.OrMissing(err, nil)
-	}
-	first, err := w.openIdempotent(id, sealed)
+// earlierUses returns the writes that had the same key, the first one first.
+func (w *write) earlierUses(ctx context.Context, tx *store.Tx) ([]idempotent, error) {
+	return store.All(ctx, tx, func(row store.Scanner) (use idempotent, err error) {
+		var id, writer string
+		var rank int64
+		var sealed []byte
+		if err := row.Scan(&id, &sealed, &writer, &rank); err != nil {
+			return use, err
+		}
+		use, err = w.openIdempotent(id, sealed)
+		use.writer, use.rank = writer, rank
+		return use, err
+	}, `SELECT k.id, k.result_content, w.writer, w.tier_rank FROM idempotency_keys k`+ledger.JoinEntry("k")+
+		`WHERE k.lookup_key = ? AND `+core.Shown("k")+` ORDER BY k.seq`, w.idempotencyKey(w.draft.Library, w.draft.UserID, w.once.Key))
+}
+
+// replay returns the writer's own first result for the key, marked Replayed, if there is one.
+//
+// What another writer sent under the key is no reason to keep this one's word out, as that other may be
+// of a lower tier or be quarantined later. So the batch is written again, to the same entities.
+func (w *write) replay(ctx context.Context, tx *store.Tx) (Written, error) {
+	uses, err := w.earlierUses(ctx, tx)
 	if err != nil {
 		return Written{}, err
 	}
-	if !bytes.Equal(first.Request, w.once.Request) {
+	w.repeats = nil
+	conflict := false
+	for _, use := range uses {
+		switch same := bytes.Equal(use.Request, w.once.Request); {
+		case same && use.writer == w.draft.Writer:
+			use.Result.Replayed = true
+			return use.Result, nil
+		case same && w.repeats == nil:
+			w.repeats = w.namelessEntities(use.Result)
+		case !same && use.rank >= w.draft.Rank:
+			conflict = true
+		}
+	}
+	if conflict {
 		return Written{}, fault.New(fault.Conflict, "idempotency_key %s was used for other content", fault.Quote(w.once.Key)).
 			WithHint("Use a new key for new content.")
 	}
-	first.Result.Replayed = true
-	return first.Result, nil
+	return Written{}, nil
 }
 
-func (w *write) remember(ctx context.Context, tx *store.Tx, result Written) error {
-	plain, err := json.Marshal(idempotent{w.once.Key, w.once.Request, result})
+// namelessEntities returns, by observation, the entities of an earlier result that nothing in the batch would find again.
+func (w *write) namelessEntities(first Written) map[int]string {
+	ids := map[int]string{}
+	for i, o := range w.Observations {
+		if o.EntityID == "" && o.Fields.Name() == "" && i < len(first.Entities) {
+			ids[i] = first.Entities[i].EntityID
+		}
+	}
+	return ids
+}
+
+func (w *write) keepResult(ctx context.Context, tx *store.Tx, result Written) error {
+	plain, err := json.Marshal(idempotent{Key: w.once.Key, Request: w.once.Request, Result: result})
 	if err != nil {
 		return err
 	}

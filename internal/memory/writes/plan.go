@@ -1,12 +1,12 @@
 package writes
 
 import (
-	"bytes"
+	"cmp"
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
-	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
@@ -14,196 +14,262 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
-// load reads the entities that the batch names, by id or by name.
-func (w *write) load(ctx context.Context, q store.Querier) (all []entities.Stored, err error) {
-	for _, id := range w.entityIDs() {
-		found, err := entities.LoadStored(ctx, q, `e.id = ?`, id)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, found...)
-	}
-	asked := map[string]bool{"": true}
-	for _, key := range w.nameKeys {
-		if asked[string(key)] {
-			continue
-		}
-		asked[string(key)] = true
-		found, err := entities.LoadStored(ctx, q, `e.library_id = ? AND e.lookup_key = ?`, w.draft.Library, key)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, found...)
-	}
-	return all, nil
-}
-
 // planned is an entity while a batch is applied to it.
 type planned struct {
-	entities.Derived
-	views                   snapshot.Views
-	isNew, changed, renamed bool
-	// size is what its fields added up to before.
-	size snapshot.Extent
+	entities.Head
+	entities.Change
+	// opened is true once Before and size have been taken, and changed once a fact has reached it.
+	opened, changed bool
+	size            snapshot.Extent
+	// paging is what must not change for its pages to stay unread. It is nil if none are.
+	paging *paging
+	// given has the plain values that earlier observations of the batch gave it under its name.
+	given snapshot.Fields
 }
 
 // plan is all that a batch does to the entities in basis.
 type plan struct {
-	basis   []entities.Stored
-	changed []*planned
-	rows    []ledger.Row
-	result  Written
+	*write
+	q     store.Querier
+	basis []entities.Stored
+	// readsPages is true if long lists are read whole. Most writes need only their last items.
+	readsPages bool
 
-	byID, byName map[string]*planned
+	group snapshot.Group
+	byID  map[string]*planned
+	// named has, for the key of a name, the entities that may have it under some tier.
+	named map[string][]string
+
+	changed []*planned
+	// subjects has the entity of each observation, and renamed those that the batch gave another name.
+	subjects, renamed []string
+	rows              []ledger.Row
+	result            Written
 }
 
-func (w *write) plan(basis []entities.Stored) (*plan, error) {
-	p := &plan{basis: basis, rows: slices.Clone(w.origin), byID: map[string]*planned{}, byName: map[string]*planned{}}
-	p.result = Written{Library: w.draft.Library, SourceID: w.SourceID, Author: w.draft.Author}
-	if w.SourceID != "" {
-		p.result.InterpretationID = w.origin[0].ID
-	} else if len(w.origin) > 0 {
-		p.result.SourceID = w.origin[0].ID
-	}
-	for _, s := range basis {
-		if err := w.admit(p, s); err != nil {
-			return nil, err
+// wanted lists the names by which the batch finds entities, once each.
+func (w *write) wanted() (names []entities.Wanted) {
+	met := map[entities.Wanted]bool{}
+	want := func(entityType, name string) {
+		if n := (entities.Wanted{EntityType: entityType, Name: name}); name != "" && !met[n] {
+			met[n], names = true, append(names, n)
 		}
 	}
-	for i := range w.Observations {
-		if err := w.planObservation(p, i); err != nil {
-			return nil, err
+	for _, o := range w.Observations {
+		if o.EntityID == "" {
+			want(o.EntityType, o.Fields.Name())
 		}
 	}
-	for i := range w.Relationships {
-		if err := w.planRelationship(p, i); err != nil {
-			return nil, err
-		}
+	for _, r := range w.Relationships {
+		want("", r.SourceName)
+		want("", r.TargetName)
+	}
+	return names
+}
+
+// load reads the entities that the batch names, by id or by name.
+func (w *write) load(ctx context.Context, q store.Querier) ([]entities.Stored, error) {
+	ids := append(w.entityIDs(), slices.Sorted(maps.Values(w.repeats))...)
+	return w.Entities.Load(ctx, q, w.draft.Library, ids, w.wanted())
+}
+
+// plan works the batch out on the entities in basis, which were read from q.
+func (w *write) plan(ctx context.Context, q store.Querier, basis []entities.Stored) (*plan, error) {
+	p := &plan{write: w, q: q, basis: basis}
+	err := p.apply(ctx)
+	if err == nil && slices.ContainsFunc(p.changed, p.needsPages) {
+		p = &plan{write: w, q: q, basis: basis, readsPages: true}
+		err = p.apply(ctx)
+	}
+	if err != nil {
+		return nil, err
 	}
 	for _, e := range p.changed {
-		err := checkGrowth(e.size, e.views.Extent(), w.Limits)
-		if err == nil {
-			e.Derived, err = w.Entities.Derive(e.Head, e.views)
+		if err := checkGrowth(e.size, p.group[e.ID].Extent(), w.Limits); err != nil {
+			return nil, err
 		}
-		if err != nil {
+		e.KeepsPages = e.paging != nil
+		if e.After, err = w.Entities.Derive(e.Head, p.group[e.ID]); err != nil {
 			return nil, err
 		}
 	}
 	return p, nil
 }
 
-// admit opens a stored entity, and enters it in the plan under its id and its name.
-func (w *write) admit(p *plan, s entities.Stored) error {
-	if p.byID[s.ID] != nil || !w.scope.Reads(s.Library, s.EntityType) {
+func (p *plan) apply(ctx context.Context) error {
+	p.group, p.byID, p.named = snapshot.Group{}, map[string]*planned{}, map[string][]string{}
+	p.rows = slices.Clone(p.origin)
+	p.result = Written{Library: p.draft.Library, SourceID: p.SourceID, Author: p.draft.Author}
+	if p.SourceID != "" {
+		p.result.InterpretationID = p.origin[0].ID
+	} else if len(p.origin) > 0 {
+		p.result.SourceID = p.origin[0].ID
+	}
+	for _, s := range p.basis {
+		if err := p.admit(ctx, s); err != nil {
+			return err
+		}
+	}
+	for i := range p.Observations {
+		if err := p.planObservation(ctx, i); err != nil {
+			return err
+		}
+	}
+	for i := range p.Relationships {
+		if err := p.planRelationship(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// admit enters a stored entity in the plan.
+func (p *plan) admit(ctx context.Context, s entities.Stored) (err error) {
+	if p.group[s.ID], err = p.Entities.Open(s); err != nil {
+		return err
+	}
+	e := &planned{Head: s.Head}
+	p.byID[s.ID] = e
+	p.learnNames(s.ID)
+	// A fact about any part of a merged entity can reach the others.
+	if slices.ContainsFunc(p.group[s.ID], func(v *snapshot.View) bool { return v.Into != "" }) {
+		return p.open(ctx, e)
+	}
+	return nil
+}
+
+// open notes how an entity is before any fact reaches it.
+func (p *plan) open(ctx context.Context, e *planned) error {
+	if e.opened {
 		return nil
 	}
-	views, err := w.Entities.Open(s)
-	if err != nil {
-		return err
+	views := p.group[e.ID]
+	if p.readsPages {
+		if err := p.Entities.ReadPages(ctx, p.q, e.ID, views...); err != nil {
+			return err
+		}
 	}
-	e := &planned{Derived: entities.Derived{Head: s.Head}, views: views, size: views.Extent()}
-	p.byID[s.ID] = e
-	if other := p.byName[string(s.Key)]; s.Key != nil && (other == nil || e.precedes(other)) {
-		p.byName[string(s.Key)] = e
-	}
+	e.opened, e.size, e.paging = true, views.Extent(), pagingOf(views)
+	e.Before = p.Entities.Footprint(e.Head, views)
 	return nil
 }
 
-// precedes decides between two entities of one name: a live one has it before the others, then the oldest.
-func (e *planned) precedes(other *planned) bool {
-	if e.views.Live() != other.views.Live() {
-		return e.views.Live()
-	}
-	return e.ID < other.ID
-}
+// rank is that of the highest minimum tier under which the batch will be seen.
+func (w *write) rank() int { return min(int(w.draft.Rank), snapshot.TopRank) }
 
-// subject finds or makes the entity of an observation.
-func (w *write) subject(p *plan, i int) (*planned, error) {
-	o := w.Observations[i]
-	if o.EntityID == "" {
-		if e := p.byName[string(w.nameKeys[i])]; e != nil {
-			return e, nil
-		}
-		e := w.newEntity(keys.NewID("ent", w.draft.At), o.EntityType, w.nameKeys[i])
-		if e.Key != nil {
-			p.byName[string(e.Key)] = e
-		}
-		return e, nil
-	}
-	switch e := p.byID[o.EntityID]; {
-	case e == nil && w.Importing.Makes(o.EntityID):
-		return w.newEntity(o.EntityID, o.EntityType, nil), nil
-	case e == nil || len(e.views) == 0 || e.views[0].Deleted && o.Kind != snapshot.Restored && w.Importing == nil:
-		return nil, entities.ErrMissing
-	case o.Kind == snapshot.Restored && e.views[0].Since == 0 && w.Importing == nil:
-		return nil, fault.New(fault.Conflict, "the entity has not been deleted")
-	case o.EntityType != "" && o.EntityType != e.EntityType:
-		return nil, fault.Invalid("%s: that entity is of type %s, not %s", w.place("entities", i), e.EntityType, o.EntityType).
-			WithHint("Leave entity_type out to add to it, or entity_id to store another entity.")
-	default:
-		return e, nil
-	}
-}
-
-var actions = map[snapshot.Kind]string{snapshot.Observed: "updated", snapshot.Corrected: "corrected", snapshot.Deleted: "deleted", snapshot.Restored: "restored"}
-
-func (w *write) planObservation(p *plan, i int) error {
-	e, err := w.subject(p, i)
+func (p *plan) planObservation(ctx context.Context, i int) error {
+	o, row, d := p.Observations[i], p.observations[i], p.draft
+	e, byName, err := p.subject(i)
 	if err != nil {
 		return err
 	}
-	o, row, d := w.Observations[i], w.observations[i], w.draft
-	result := WrittenEntity{EntityID: e.ID, EntityType: e.EntityType, ObservationID: row.ID, Action: actions[o.Kind]}
-	if !e.views.Live() && o.Kind != snapshot.Restored {
-		result.Action = "created"
+	f := snapshot.Fact{
+		ID: row.ID, Writer: d.Writer, Entity: e.ID, Kind: o.Kind, Fields: o.Fields, ByName: byName || o.ByName, Into: o.Into,
+		Seq: d.Seq, Rank: int(d.Rank), At: d.At,
 	}
-	e.views = e.views.Apply(snapshot.Fact{ID: row.ID, Writer: d.Writer, Kind: o.Kind, Fields: o.Fields, Seq: d.Seq, Rank: int(d.Rank), At: d.At})
-	if len(e.views) == 0 {
-		return entities.ErrMissing
+	if o.OnlyNames && p.onlyMentions(f) {
+		f.Kind = snapshot.Mentioned
 	}
-	for name, value := range o.Fields {
-		if c := e.views[0].Cells[name]; c.Corrected && !bytes.Equal(c.Value, value) && c.Observation != row.ID {
-			result.Outranked = append(result.Outranked, name)
-		}
+	if err := p.prepareFor(ctx, f); err != nil {
+		return err
 	}
-	slices.Sort(result.Outranked)
-	if key := w.Entities.NameKey(e.Library, e.EntityType, e.views[0].Name()); !bytes.Equal(key, e.Key) {
-		if p.byName[string(e.Key)] == e {
-			delete(p.byName, string(e.Key))
-		}
-		if e.Key, e.renamed = key, true; key != nil {
-			p.byName[string(key)] = e
-		}
+	before := p.noteBefore(f)
+	if err := p.checkShapes(o, before); err != nil {
+		return err
 	}
-	if !e.changed {
-		e.changed, p.changed, p.byID[e.ID] = true, append(p.changed, e), e
+	// Taking a merge back changes the past, so it is left to a replay once the row is in.
+	if f.Kind != snapshot.Parted {
+		p.noteChanged(p.group.Apply(f))
 	}
+	p.report(o, f, before)
+
 	row.Links = []ledger.Link{
-		{Column: "entity_id", Value: e.ID}, {Column: "entity_type", Value: e.EntityType},
-		{Column: "kind", Value: string(o.Kind)}, {Column: "source_id", Value: p.result.SourceID},
+		{Column: "entity_id", Value: e.ID}, {Column: "entity_type", Value: e.EntityType}, {Column: "kind", Value: string(f.Kind)},
+		{Column: "source_id", Value: p.result.SourceID}, {Column: "into_entity_id", Value: f.Into}, {Column: "found_by", Value: foundBy(f)},
 	}
-	p.rows, p.result.Entities = append(p.rows, row), append(p.result.Entities, result)
+	p.rows, p.subjects = append(p.rows, row), append(p.subjects, e.ID)
 	return nil
 }
 
-func (w *write) planRelationship(p *plan, i int) error {
-	r, row := w.Relationships[i], w.relationships[i]
-	if r.SourceIndex != nil {
-		r.SourceID = p.result.Entities[*r.SourceIndex].EntityID
+func foundBy(f snapshot.Fact) string {
+	if f.ByName {
+		return entities.FoundByName
 	}
-	if r.TargetIndex != nil {
-		r.TargetID = p.result.Entities[*r.TargetIndex].EntityID
+	return ""
+}
+
+// onlyMentions reports whether a fact that has no field but a name leaves a known entity the name that it has.
+func (p *plan) onlyMentions(f snapshot.Fact) bool {
+	if f.ByName {
+		return true
 	}
-	for _, id := range []string{r.SourceID, r.TargetID} {
-		if e := p.byID[id]; e == nil || !e.views.Live() {
-			return entities.ErrMissing
+	_, known := p.seenByWriter(f.Entity)
+	return known != nil && (f.Fields.Name() == "" || snapshot.SameName(known.Name(), f.Fields.Name()))
+}
+
+// seenByWriter returns the entity that an id leads to under the writer's own tier or, if that knows of none, under the next below that does.
+func (p *plan) seenByWriter(id string) (string, *snapshot.View) {
+	for rank := p.rank(); rank >= 0; rank-- {
+		if whole, v := p.group.Whole(id, rank); v != nil {
+			return whole, v
 		}
 	}
-	row.Links = []ledger.Link{{Column: "source_entity_id", Value: r.SourceID}, {Column: "target_entity_id", Value: r.TargetID}}
-	p.rows = append(p.rows, row)
-	p.result.Relationships = append(p.result.Relationships, WrittenRelationship{row.ID, r.Type, r.SourceID, r.TargetID, "created"})
+	return id, nil
+}
+
+// prepareFor opens the entities that a fact names, and tells their long lists which of its items they hold.
+func (p *plan) prepareFor(ctx context.Context, f snapshot.Fact) error {
+	for _, id := range []string{f.Entity, f.Into} {
+		if e := p.byID[id]; e != nil {
+			if err := p.open(ctx, e); err != nil {
+				return err
+			}
+		}
+	}
+	told := map[*snapshot.View]bool{nil: true}
+	for rank := 0; f.Kind == snapshot.Added && rank <= p.rank(); rank++ {
+		whole, v := p.group.Whole(f.Entity, rank)
+		if told[v] {
+			continue
+		}
+		told[v] = true
+		if err := p.Entities.TellHeld(ctx, p.q, p.byID[whole].Head, v, f.Fields); err != nil {
+			return err
+		}
+	}
 	return nil
 }
+
+func (p *plan) noteChanged(ids []string) {
+	for _, id := range ids {
+		if e := p.byID[id]; !e.changed {
+			e.changed, p.changed = true, append(p.changed, e)
+		}
+		p.learnNames(id)
+	}
+}
+
+func (p *plan) planRelationship(i int) error {
+	r, row := p.Relationships[i], p.relationships[i]
+	source, err := p.end(r.place, "source", r.SourceID, r.SourceName, r.SourceIndex)
+	if err != nil {
+		return err
+	}
+	target, err := p.end(r.place, "target", r.TargetID, r.TargetName, r.TargetIndex)
+	if err != nil {
+		return err
+	}
+	row.Links = []ledger.Link{{Column: "source_entity_id", Value: source}, {Column: "target_entity_id", Value: target}, {Column: "kind", Value: string(r.Kind)}}
+	p.rows = append(p.rows, row)
+
+	link := WrittenRelationship{RelationshipID: cmp.Or(r.About, row.ID), Type: r.Type, Action: linkActions[r.Kind]}
+	link.SourceID, _ = p.seenByWriter(source)
+	link.TargetID, _ = p.seenByWriter(target)
+	p.result.Relationships = append(p.result.Relationships, link)
+	return nil
+}
+
+var linkActions = map[entities.LinkKind]string{entities.Asserted: "created", entities.Unlinked: "deleted", entities.Relinked: "restored"}
 
 // checkGrowth refuses growth past the limits. An entity that is past them can still shrink.
 func checkGrowth(before, after snapshot.Extent, limits core.Limits) error {
@@ -212,9 +278,4 @@ func checkGrowth(before, after snapshot.Extent, limits core.Limits) error {
 			WithHint("Store the rest as other entities and relate them, or use ingest_document for long text.")
 	}
 	return nil
-}
-
-func (w *write) newEntity(id, entityType string, nameKey []byte) *planned {
-	head := entities.Head{ID: id, Library: w.draft.Library, EntityType: entityType, Key: nameKey}
-	return &planned{isNew: true, Derived: entities.Derived{Head: head}}
 }

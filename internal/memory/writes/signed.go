@@ -8,6 +8,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
 
 // Gives checks that the rows of a ledger entry are those that the batch writes, and no others.
@@ -32,25 +33,29 @@ func (b Batch) Gives(rows []ledger.OpenRow) error {
 		source, err = rows[0].ID, sameRow(rows[0], "sources", struct{}{}, map[string]string{"kind": b.SourceKind})
 	}
 	for i := 0; err == nil && i < len(observations); i++ {
-		o, links := b.Observations[i], map[string]string{"kind": string(b.Observations[i].Kind), "source_id": source}
+		o := b.Observations[i]
+		links := map[string]string{"kind": string(o.Kind), "source_id": source, "into_entity_id": o.Into}
+		if o.OnlyNames && observations[i].Link("kind") == string(snapshot.Mentioned) {
+			delete(links, "kind")
+		}
 		if o.EntityID != "" {
 			links["entity_id"] = o.EntityID
-		}
-		if o.EntityType != "" {
+		} else {
 			links["entity_type"] = o.EntityType
 		}
 		err = sameRow(observations[i], "observations", o.body(), links)
 	}
-	end := func(id string, index *int) string {
-		if index != nil {
-			return observations[*index].Link("entity_id")
-		}
-		return id
-	}
 	for i := 0; err == nil && i < len(relationships); i++ {
 		r := b.Relationships[i]
-		err = sameRow(relationships[i], "relationships", r.body(),
-			map[string]string{"source_entity_id": end(r.SourceID, r.SourceIndex), "target_entity_id": end(r.TargetID, r.TargetIndex)})
+		links := map[string]string{"kind": string(r.Kind)}
+		for _, end := range r.ends() {
+			if *end.index != nil {
+				links[end.side+"_entity_id"] = observations[**end.index].Link("entity_id")
+			} else if *end.id != "" {
+				links[end.side+"_entity_id"] = *end.id
+			}
+		}
+		err = sameRow(relationships[i], "relationships", r.body(), links)
 	}
 	return err
 }

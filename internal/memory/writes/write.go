@@ -15,6 +15,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
+	"github.com/colophon-mcp/colophon/internal/memory/twins"
 )
 
 // write is one batch on its way into a library.
@@ -25,9 +26,9 @@ type write struct {
 	draft *ledger.Draft
 	// origin is the source or interpretation, if the batch is one.
 	origin, observations, relationships []ledger.Row
-	// nameKeys has, for each observation that finds its entity by name, the key of that name.
-	nameKeys [][]byte
-	once     *idempotent
+	once                                *idempotent
+	// repeats has, by observation, the entities that another writer made under the same idempotency key.
+	repeats map[int]string
 }
 
 // Write is the one path by which entities and relationships are written. The library is
@@ -59,7 +60,29 @@ func (s *Service) Write(ctx context.Context, scope iam.Scope, stamper core.Stamp
 		out, err = w.commit(ctx, tx, early)
 		return err
 	})
+	if err == nil && b.Importing == nil {
+		w.addSimilar(ctx, out.Entities)
+	}
 	return out, err
+}
+
+// addSimilar names the likely twins of the entities that the write made or renamed. The
+// write stands, so a failure here is none of the call's, and only leaves them unnamed.
+func (w *write) addSimilar(ctx context.Context, written []WrittenEntity) {
+	// Programs call store in bulk, so it gets only the search that costs next to nothing.
+	thorough := w.has(snapshot.Added)
+	var named []twins.Twin
+	var results []*WrittenEntity
+	for i, e := range written {
+		if e.newName != "" {
+			named = append(named, twins.Twin{EntityID: e.EntityID, EntityType: e.EntityType, Name: e.newName})
+			results = append(results, &written[i])
+		}
+	}
+	similar, _ := w.Twins.Similar(ctx, w.scope, w.draft.Library, named, thorough)
+	for i := range similar {
+		results[i].Similar = similar[i]
+	}
 }
 
 // destination returns the library that a batch goes to, if the scope may write its types there.
@@ -67,6 +90,9 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 	var libraries, types []string
 	for _, id := range b.entityIDs() {
 		h, err := entities.FindHead(ctx, s.DB, scope, id)
+		if errors.Is(err, entities.ErrMissing) {
+			err = b.missing(id)
+		}
 		if err != nil {
 			return lib, err
 		}
@@ -97,7 +123,7 @@ func (s *Service) destination(ctx context.Context, scope iam.Scope, b Batch) (li
 		return scope.Writable(libraries[0], types...)
 	}
 	return lib, fault.Invalid("the entities and the source of one call must be in one library, and these are in several").
-		WithHint("Make one call for each library. A relationship cannot cross from one to another.")
+		WithHint("Make one call for each library. A link or a merge cannot cross from one to another.")
 }
 
 var errNoSource = fault.Missing("source").WithHint("source_id is one that store or ingest_document returned. Leave it out for new information.")
@@ -112,29 +138,31 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 	if w.draft, err = ledger.NewDraft(w.Vault, library, w.Action, stamp); err != nil {
 		return err
 	}
-	row := func(table, prefix string, body any) ledger.Row {
+	row := func(table, id string, body any) ledger.Row {
 		raw, failure := json.Marshal(body, json.Deterministic(true))
 		if failure != nil {
 			err = fault.Invalid("a value is not valid JSON, or its text is not valid UTF-8")
 		}
-		return ledger.NewRow(w.Vault, table, keys.NewID(prefix, w.draft.At), raw)
+		return ledger.NewRow(w.Vault, table, id, raw)
 	}
 	// A source's parts are the rows of its entry. It holds no copy of them, so erasure has none to find.
 	if w.SourceID != "" {
-		w.origin = []ledger.Row{row("interpretations", "int", struct{}{})}
+		w.origin = []ledger.Row{row("interpretations", keys.NewID("int", w.draft.At), struct{}{})}
 		w.origin[0].Links = []ledger.Link{{Column: "source_id", Value: w.SourceID}}
 	} else if w.SourceKind != "" {
 		w.origin = []ledger.Row{w.SourceRow(w.draft, w.SourceKind, []byte("{}"))}
 	}
-	w.nameKeys = make([][]byte, len(w.Observations))
+	// Of two values that meet in a merge, the newer is told by its observation's id.
+	ids := make([]string, len(w.Observations))
+	for i := range ids {
+		ids[i] = keys.NewID("obs", w.draft.At)
+	}
+	slices.Sort(ids)
 	for i, o := range w.Observations {
-		w.observations = append(w.observations, row("observations", "obs", o.body()))
-		if o.EntityID == "" {
-			w.nameKeys[i] = w.Entities.NameKey(library, o.EntityType, o.Fields.Name())
-		}
+		w.observations = append(w.observations, row("observations", ids[i], o.body()))
 	}
 	for _, r := range w.Relationships {
-		link := row("relationships", "rel", r.body())
+		link := row("relationships", keys.NewID("rel", w.draft.At), r.body())
 		link.Key = w.Entities.RelationshipKey(library, r.Type)
 		w.relationships = append(w.relationships, link)
 	}
@@ -147,19 +175,19 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 // planEarly returns nil if the plan has to wait for the transaction.
 func (w *write) planEarly(ctx context.Context) (*plan, error) {
 	// A deletion records its place in the chain.
-	if slices.ContainsFunc(w.Observations, func(o NewObservation) bool { return o.Kind == snapshot.Deleted }) {
+	if w.has(snapshot.Deleted) {
 		return nil, nil
 	}
 	var found []entities.Stored
-	// One name is likely to be new, and being wrong costs no more than the read would.
-	if len(w.Observations) > 1 || len(w.entityIDs()) > 0 {
+	// One name that is stored is likely to be new, and being wrong costs no more than the read would.
+	if len(w.Observations) > 1 || len(w.entityIDs()) > 0 || w.has(snapshot.Added) {
 		var err error
 		if found, err = w.load(ctx, w.DB); err != nil {
 			return nil, err
 		}
 	}
 	// A refusal is left to the transaction, as a repeated call gets its first result whatever has changed since.
-	p, _ := w.plan(found)
+	p, _ := w.plan(ctx, w.DB, found)
 	return p, nil
 }
 
@@ -168,7 +196,7 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 		return out, err
 	}
 	if w.once != nil {
-		if out, err = w.recall(ctx, tx); err != nil || out.Replayed {
+		if out, err = w.replay(ctx, tx); err != nil || out.Replayed {
 			return out, err
 		}
 	}
@@ -176,15 +204,12 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 	if err != nil {
 		return out, err
 	}
-	if p == nil || !slices.EqualFunc(found, p.basis, entities.Stored.Equal) {
-		if p, err = w.plan(found); err != nil {
+	if p == nil || w.repeats != nil || !slices.EqualFunc(found, p.basis, entities.Stored.Equal) {
+		if p, err = w.plan(ctx, tx, found); err != nil {
 			return out, err
 		}
 	}
-	if err := w.saveEntities(ctx, tx, p); err != nil {
-		return out, err
-	}
-	if err := w.draft.Append(ctx, tx, p.rows...); err != nil {
+	if err := p.save(ctx, tx); err != nil {
 		return out, err
 	}
 	if w.Importing != nil {
@@ -194,31 +219,27 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 	if out.Relationships, err = w.firstAssertions(ctx, tx, out.Relationships); err != nil || w.once == nil {
 		return out, err
 	}
-	return out, w.remember(ctx, tx, out)
+	return out, w.keepResult(ctx, tx, out)
 }
 
-func (w *write) saveEntities(ctx context.Context, tx *store.Tx, p *plan) error {
+// save stores the changed entities, and appends the rows.
+func (p *plan) save(ctx context.Context, tx *store.Tx) error {
 	for _, e := range p.changed {
-		if e.isNew || e.renamed {
-			if err := e.Save(ctx, tx); err != nil {
-				return err
-			}
-		}
-		if err := w.Entities.Put(ctx, tx, e.Derived, e.isNew, w.draft.Seq); err != nil {
+		if err := p.Entities.Put(ctx, tx, e.Change, p.draft.Seq); err != nil {
 			return err
 		}
 	}
-	for _, e := range p.changed {
-		if !e.renamed || e.Key == nil || w.Importing != nil {
+	if err := p.checkRenames(ctx, tx); err != nil {
+		return err
+	}
+	if err := p.draft.Append(ctx, tx, p.rows...); err != nil {
+		return err
+	}
+	for _, o := range p.Observations {
+		if o.Kind != snapshot.Parted {
 			continue
 		}
-		other, err := store.Value[string](tx.Row(ctx, `SELECT e.id FROM entities e JOIN snapshots s ON s.id = e.id || '.0'
-			WHERE e.library_id = ? AND e.lookup_key = ? AND e.id <> ? AND NOT s.deleted`, e.Library, e.Key, e.ID))
-		if err == nil {
-			return fault.New(fault.Conflict, "another %s has that name: %s", e.EntityType, other).
-				WithHint("Add to that entity, or choose a name that tells the two apart.")
-		}
-		if !errors.Is(err, store.ErrNoRow) {
+		if err := p.Entities.Rebuild(ctx, tx, p.draft.Library, o.EntityID); err != nil {
 			return err
 		}
 	}
@@ -229,12 +250,15 @@ func (w *write) saveEntities(ctx context.Context, tx *store.Tx, p *plan) error {
 func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []WrittenRelationship) ([]WrittenRelationship, error) {
 	links = slices.Clone(links)
 	for i, link := range links {
-		first, err := entities.FirstAssertion(ctx, tx, link.SourceID, link.TargetID, w.relationships[i].Key)
+		if w.Relationships[i].Kind != entities.Asserted {
+			continue
+		}
+		now, err := entities.LinkBetween(ctx, tx, 0, link.SourceID, link.TargetID, w.relationships[i].Key)
 		if err != nil {
 			return nil, err
 		}
-		if first != "" && first != link.RelationshipID {
-			links[i].RelationshipID, links[i].Action = first, "confirmed"
+		if now.Listed != "" && now.Listed != link.RelationshipID {
+			links[i].RelationshipID, links[i].Action = now.Listed, "confirmed"
 		}
 	}
 	return links, nil
