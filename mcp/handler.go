@@ -100,7 +100,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.gate.Refuse(w, r, err)
 		return
 	}
-	x := &exchange{caller: visit.Caller(client), arguments: m.arguments, ResponseWriter: w}
+	x := &exchange{caller: visit.Caller(client), arguments: m.arguments, header: w.Header()}
 	ctx := context.WithValue(r.Context(), exchangeKey{}, x)
 	if m.method == string(mcpgo.MethodSubscriptionsListen) {
 		var cancel context.CancelFunc
@@ -112,7 +112,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// Clients of one name share an id, and mcp-go would take their request ids for duplicates.
 	r.Header.Del(mcpgo.HeaderSessionID)
 	w.Header().Set("Cache-Control", "no-store")
-	h.protocol.ServeHTTP(x, r)
+	h.protocol.ServeHTTP(w, r)
 }
 
 func (h *handler) keepCallable(ctx context.Context, _ any, _ *mcpgo.ListToolsRequest, result *mcpgo.ListToolsResult) {
@@ -138,13 +138,13 @@ func (h *handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	var body []byte
 	result, err := h.gate.Tools.Call(ctx, x.caller, request.Params.Name, x.arguments)
 	if err == nil {
-		gate.Warn(x.Header(), result.Warnings)
+		gate.Warn(x.header, result.Warnings)
 		body, err = result.JSON()
 	}
 	if err != nil {
 		failure := fault.From(err)
-		gate.Explain(x.Header(), failure)
+		gate.Explain(x.header, failure)
 		body = gate.Marshal(failure)
 	}
-	return x.standIn(body, err != nil), nil
+	return toolResult(body, err != nil), nil
 }
