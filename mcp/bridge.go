@@ -108,31 +108,37 @@ func (b *bridge) dispatch(ctx context.Context, line []byte) {
 	var batch []jsontext.Value
 	if line[0] != '[' || json.Unmarshal(line, &batch, bridgeJSON) != nil || len(batch) == 0 {
 		answer := b.start(ctx, line)
-		b.calls.Go(func() {
+		deliver := func() {
 			if reply := <-answer; reply != nil {
 				b.write(reply)
 			}
-		})
+		}
+		// The reply to initialize is there already, and must not be overtaken.
+		if len(answer) > 0 {
+			deliver()
+		} else {
+			b.calls.Go(deliver)
+		}
 		return
 	}
-	var answers []<-chan *bridgeReply
+	var answers []<-chan *rpcReply
 	for _, raw := range batch {
 		answers = append(answers, b.start(ctx, raw))
 	}
 	b.calls.Go(func() {
-		var replies []*bridgeReply
+		var replies []*rpcReply
 		for _, answer := range answers {
 			replies = append(replies, <-answer)
 		}
-		if replies = slices.DeleteFunc(replies, func(r *bridgeReply) bool { return r == nil }); len(replies) > 0 {
+		if replies = slices.DeleteFunc(replies, func(r *rpcReply) bool { return r == nil }); len(replies) > 0 {
 			b.write(replies)
 		}
 	})
 }
 
 // start begins work on a message. The channel gives its reply, or nil if none is due.
-func (b *bridge) start(ctx context.Context, raw []byte) <-chan *bridgeReply {
-	answer := make(chan *bridgeReply, 1)
+func (b *bridge) start(ctx context.Context, raw []byte) <-chan *rpcReply {
+	answer := make(chan *rpcReply, 1)
 	m, refusal := parseBridgeMessage(raw)
 	switch {
 	case refusal != nil:
@@ -181,7 +187,7 @@ func (b *bridge) cancel(id jsontext.Value) {
 	}
 }
 
-func (b *bridge) answer(ctx context.Context, m *bridgeMessage) *bridgeReply {
+func (b *bridge) answer(ctx context.Context, m *bridgeMessage) *rpcReply {
 	b.upstream.learn(m)
 	switch {
 	case m.ID == nil:
@@ -205,7 +211,7 @@ func (b *bridge) answer(ctx context.Context, m *bridgeMessage) *bridgeReply {
 		// The server does not know this tool, but it let the call in.
 		return m.toolResult("Signed in. If Colophon's tools do not appear, restart this application.", false)
 	}
-	var reply *bridgeReply
+	var reply *rpcReply
 	if err == nil {
 		reply, err = resp.replyTo(m)
 	}

@@ -15,9 +15,6 @@ import (
 // request that it refuses.
 var bridgeJSON = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 
-// bridgeErrorCode is the first of the codes that JSON-RPC leaves to servers.
-const bridgeErrorCode = -32000
-
 // A bridgeMessage is a message from the client. The server gets raw, so no
 // number is ever rounded.
 type bridgeMessage struct {
@@ -47,26 +44,11 @@ type bridgeClient struct {
 	Version string `json:"version"`
 }
 
-type bridgeReply struct {
-	JSONRPC string         `json:"jsonrpc"`
-	ID      jsontext.Value `json:"id"`
-	Result  any            `json:"result,omitzero"`
-	Error   any            `json:"error,omitzero"`
-}
-
-type bridgeError struct {
-	Code    int            `json:"code"`
-	Message string         `json:"message"`
-	Data    jsontext.Value `json:"data,omitzero"`
-}
-
-func (e *bridgeError) Error() string { return e.Message }
-
 // parseBridgeMessage returns the message, or the reply that refuses it.
-func parseBridgeMessage(raw []byte) (*bridgeMessage, *bridgeReply) {
+func parseBridgeMessage(raw []byte) (*bridgeMessage, *rpcReply) {
 	m := &bridgeMessage{raw: raw}
 	if !jsontext.Value(raw).IsValid(bridgeJSON) {
-		return nil, m.failure(&bridgeError{Code: mcpgo.PARSE_ERROR, Message: "the line is not JSON; send one message a line"})
+		return nil, m.failure(&rpcError{Code: mcpgo.PARSE_ERROR, Message: "the line is not JSON; send one message a line"})
 	}
 	var response struct {
 		Result jsontext.Value `json:"result"`
@@ -77,7 +59,7 @@ func parseBridgeMessage(raw []byte) (*bridgeMessage, *bridgeReply) {
 		err = json.Unmarshal(raw, &response, bridgeJSON)
 	}
 	if err != nil || (m.Method == "" && response.Result == nil && response.Error == nil) {
-		return nil, m.failure(&bridgeError{Code: mcpgo.INVALID_REQUEST, Message: "the line is not a JSON-RPC request"})
+		return nil, m.failure(&rpcError{Code: mcpgo.INVALID_REQUEST, Message: "the line is not a JSON-RPC request"})
 	}
 	_ = json.Unmarshal(m.Params, &m.params, bridgeJSON) // Absent or odd parameters are for the server to judge.
 	return m, nil
@@ -88,16 +70,16 @@ func (m *bridgeMessage) version() string { return m.params.Meta.ProtocolVersion 
 
 func (m *bridgeMessage) callsTool() bool { return m.Method == string(mcpgo.MethodToolsCall) }
 
-func (m *bridgeMessage) result(result any) *bridgeReply {
-	return &bridgeReply{JSONRPC: mcpgo.JSONRPC_VERSION, ID: m.ID, Result: result}
+func (m *bridgeMessage) result(result any) *rpcReply {
+	return &rpcReply{JSONRPC: mcpgo.JSONRPC_VERSION, ID: m.ID, Result: result}
 }
 
-func (m *bridgeMessage) failure(err error) *bridgeReply {
-	e, ok := errors.AsType[*bridgeError](err)
+func (m *bridgeMessage) failure(err error) *rpcReply {
+	e, ok := errors.AsType[*rpcError](err)
 	if !ok {
-		e = &bridgeError{Code: bridgeErrorCode, Message: err.Error()}
+		e = &rpcError{Code: refusalCode, Message: err.Error()}
 	}
-	return &bridgeReply{JSONRPC: mcpgo.JSONRPC_VERSION, ID: m.ID, Error: e}
+	return &rpcReply{JSONRPC: mcpgo.JSONRPC_VERSION, ID: m.ID, Error: e}
 }
 
 // A bridgeResponse is the server's HTTP answer, read in full.
@@ -132,11 +114,11 @@ func (r *bridgeResponse) wantsCredential() bool {
 
 // replyTo gives the reply m's own id, as a server that could not read the
 // request answers with none.
-func (r *bridgeResponse) replyTo(m *bridgeMessage) (*bridgeReply, error) {
+func (r *bridgeResponse) replyTo(m *bridgeMessage) (*rpcReply, error) {
 	body := r.decode()
 	switch {
 	case body.JSONRPC != "" && body.Error.Kind() == '{':
-		return &bridgeReply{JSONRPC: body.JSONRPC, ID: m.ID, Error: body.Error}, nil
+		return &rpcReply{JSONRPC: body.JSONRPC, ID: m.ID, Error: body.Error}, nil
 	case body.JSONRPC != "" && body.Result != nil:
 		return m.result(body.Result), nil
 	case body.ErrorCode != "":
@@ -144,7 +126,7 @@ func (r *bridgeResponse) replyTo(m *bridgeMessage) (*bridgeReply, error) {
 		if body.Hint != "" {
 			message += " (" + body.Hint + ")"
 		}
-		return nil, &bridgeError{Code: bridgeErrorCode, Message: message, Data: r.body}
+		return nil, &rpcError{Code: refusalCode, Message: message, Data: r.body}
 	}
 	what := cmp.Or(r.header.Get("Content-Type"), "no content")
 	if target := r.header.Get("Location"); target != "" {

@@ -42,7 +42,7 @@ type bridgeAttempt struct {
 
 // await returns nil once the user has signed in, or else a reply that stands in
 // for the server's.
-func (s *bridgeSignIn) await(ctx context.Context, m *bridgeMessage, clientName string) *bridgeReply {
+func (s *bridgeSignIn) await(ctx context.Context, m *bridgeMessage, clientName string) *rpcReply {
 	attempt := s.join(m, clientName)
 	hold := bridgeHoldStartup
 	if m.callsTool() {
@@ -124,7 +124,7 @@ type bridgeStandIn struct {
 }
 
 // standIn needs s.mu held.
-func (s *bridgeSignIn) standIn(m *bridgeMessage, advice string) *bridgeReply {
+func (s *bridgeSignIn) standIn(m *bridgeMessage, advice string) *rpcReply {
 	var r bridgeStandIn
 	switch mcpgo.MCPMethod(m.Method) {
 	case mcpgo.MethodToolsCall:
@@ -149,7 +149,7 @@ func (s *bridgeSignIn) standIn(m *bridgeMessage, advice string) *bridgeReply {
 	return m.result(r)
 }
 
-func (m *bridgeMessage) toolResult(text string, isError bool) *bridgeReply {
+func (m *bridgeMessage) toolResult(text string, isError bool) *rpcReply {
 	r := bridgeStandIn{Content: []mcpgo.TextContent{mcpgo.NewTextContent(text)}, IsError: isError}
 	if m.version() != "" {
 		r.ResultType = "complete"

@@ -16,6 +16,8 @@ type exchange struct {
 	arguments []byte
 	// header is the reply's.
 	header http.Header
+	// batched is true of a message that shares its request, and so any signature, with others.
+	batched bool
 }
 
 type exchangeKey struct{}

@@ -48,7 +48,8 @@ func Handler(g *gate.Gate, sessionKey []byte, log *slog.Logger) http.Handler {
 	hooks.AddAfterListTools(h.keepCallable)
 	s := server.NewMCPServer("colophon", version.Version,
 		server.WithTitle("Colophon"), server.WithInstructions(tools.Instructions), server.WithToolCapabilities(false),
-		server.WithCacheHints(listLife.Milliseconds(), mcpgo.CacheScopePrivate), server.WithHooks(hooks), server.WithRecovery())
+		server.WithCacheHints(listLife.Milliseconds(), mcpgo.CacheScopePrivate), server.WithHooks(hooks), server.WithRecovery(),
+		server.WithToolHandlerMiddleware(h.refuseSignedBatchWrites))
 	for _, op := range g.Tools.Operations() {
 		if op.IsTool() {
 			s.AddTool(describe(op), h.callTool)
@@ -79,19 +80,28 @@ func describe(op *tools.Operation) mcpgo.Tool {
 	}
 }
 
+// errOnlyPost is how MCP has a server decline both the stream of a GET and the DELETE of a session.
+var errOnlyPost = fault.Invalid("this server sends no stream of its own, and keeps no session that could be ended; POST each message").
+	WithStatus(http.StatusMethodNotAllowed)
+
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	visit, err := h.gate.Enter(w, r, gate.MCP, h.gate.Config.Limits.RequestBytes)
 	if err != nil {
 		h.gate.Refuse(w, r, err)
 		return
 	}
-	if r.Method != http.MethodPost && r.Method != http.MethodDelete {
-		w.Header().Set("Allow", "POST, DELETE")
-		h.gate.Refuse(w, r, fault.Invalid("this server sends no stream of its own; POST each message").WithStatus(http.StatusMethodNotAllowed))
+	if r.Method != http.MethodPost {
+		w.Header().Set("Allow", http.MethodPost)
+		h.gate.Refuse(w, r, errOnlyPost)
+		return
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	if isBatch(visit.Body) {
+		h.serveBatch(w, r, visit)
 		return
 	}
 	m, err := openMessage(visit.Body)
-	if err != nil && r.Method == http.MethodPost {
+	if err != nil {
 		refuseMessage(w, err)
 		return
 	}
@@ -100,18 +110,21 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.gate.Refuse(w, r, err)
 		return
 	}
-	x := &exchange{caller: visit.Caller(client), arguments: m.arguments, header: w.Header()}
+	h.exchange(w, r, m, &exchange{caller: visit.Caller(client), arguments: m.arguments, header: w.Header()})
+}
+
+// exchange has mcp-go answer one message.
+func (h *handler) exchange(w http.ResponseWriter, r *http.Request, m message, x *exchange) {
 	ctx := context.WithValue(r.Context(), exchangeKey{}, x)
 	if m.method == string(mcpgo.MethodSubscriptionsListen) {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, listenLife)
 		defer cancel()
 	}
-	r = r.WithContext(ctx)
+	r = r.Clone(ctx)
 	r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(m.rest)), int64(len(m.rest))
 	// Clients of one name share an id, and mcp-go would take their request ids for duplicates.
 	r.Header.Del(mcpgo.HeaderSessionID)
-	w.Header().Set("Cache-Control", "no-store")
 	h.protocol.ServeHTTP(w, r)
 }
 

@@ -82,7 +82,13 @@ func TestTransport(t *testing.T) {
 	if got := s.Client("tok_x").Do("POST", "/mcp", preflight).Refused("AUTH_INVALID").Header.Get("WWW-Authenticate"); !strings.Contains(got, `error="invalid_token"`) {
 		t.Errorf("challenge %s", got)
 	}
-	admin.Do("GET", "/mcp", nil).HasStatus(405)
+	session := initialize(admin, "2025-06-18", `{"name":"cursor"}`)
+	for _, method := range []string{"GET", "DELETE"} {
+		if allowed := session.Do(method, "/mcp", nil).HasStatus(405).Header.Get("Allow"); allowed != "POST" {
+			t.Errorf("%s is told to use %s", method, allowed)
+		}
+	}
+	session.Do("POST", "/mcp", preflight).OK()
 	admin.With("Host", "rebound.example").Do("POST", "/mcp", preflight).HasStatus(403)
 	for origin, status := range map[string]int{s.URL: 200, "https://claude.ai": 200, "https://app.example": 200, "https://evil.example": 403, "null": 403} {
 		admin.With("Origin", origin).Do("POST", "/mcp", preflight).HasStatus(status)
@@ -95,7 +101,7 @@ func TestTransport(t *testing.T) {
 		}
 	}
 	for body, want := range map[string]string{
-		"": "empty", `{"jsonrpc":`: "unexpected EOF", "[" + preflight + "]": "batches", preflight + "{}": "more after",
+		"": "empty", `{"jsonrpc":`: "unexpected EOF", "[" + preflight: "unexpected EOF", "[" + preflight + "]]": "more after", preflight + "{}": "more after",
 		`{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"get_health","arguments":{},"arguments":{}}}`: "repeated",
 	} {
 		admin.Do("POST", "/mcp", body).HasStatus(400).Has("error.code", "-32700").Contains(want)

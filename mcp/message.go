@@ -7,13 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"slices"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
 	"github.com/colophon-mcp/colophon/attribution"
-	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
 
 // message is a JSON-RPC message, with the parts that mcp-go should not read taken out.
@@ -21,12 +19,17 @@ import (
 // It would decode a tool's arguments several times over, with numbers as floats,
 // and would refuse a client whose name is not a string, which is only anonymous.
 type message struct {
+	id        jsontext.Value
 	method    string
 	arguments []byte
 	client    attribution.Client
 	// rest is the message for mcp-go.
 	rest []byte
 }
+
+func (m message) isRequest() bool { return m.id != nil && m.method != "" }
+
+const whitespace = " \t\r\n"
 
 // The registry words what is wrong inside the arguments, so that the model can read it.
 var tolerant = json.JoinOptions(jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
@@ -41,11 +44,10 @@ type opener struct {
 
 func openMessage(body []byte) (message, error) {
 	o := opener{dec: jsontext.NewDecoder(bytes.NewBuffer(body), tolerant), body: body}
-	if o.dec.PeekKind() == '[' {
-		return message{}, errors.New("batches are not supported; send each message in a request of its own")
-	}
 	err := o.members(func(name string) error {
 		switch name {
+		case "id":
+			return o.requestID()
 		case "method":
 			return o.text(&o.method)
 		case "params":
@@ -53,8 +55,8 @@ func openMessage(body []byte) (message, error) {
 		}
 		return o.dec.SkipValue()
 	})
-	if err == nil && len(bytes.Trim(body[o.dec.InputOffset():], " \t\r\n")) > 0 {
-		err = errors.New("there is more after the message")
+	if err == nil {
+		err = checkEnd(body, o.dec)
 	}
 	if errors.Is(err, io.EOF) {
 		err = errors.New("the request body is empty")
@@ -64,6 +66,13 @@ func openMessage(body []byte) (message, error) {
 	}
 	o.rest = append(o.rest, body[o.copied:]...)
 	return o.message, nil
+}
+
+func checkEnd(body []byte, dec *jsontext.Decoder) error {
+	if len(bytes.Trim(body[dec.InputOffset():], whitespace)) > 0 {
+		return errors.New("there is more after the message")
+	}
+	return nil
 }
 
 // members calls visit for each member of the next value, if that is an object. visit reads the member's value.
@@ -85,6 +94,15 @@ func (o *opener) members(visit func(name string) error) error {
 			return fmt.Errorf("the member %.40q is repeated, or is one of more than %d", name, mostMembers)
 		}
 		seen, err = append(seen, name), visit(name)
+	}
+	return err
+}
+
+// requestID keeps an id that a reply may repeat: a string or a number.
+func (o *opener) requestID() error {
+	id, err := o.dec.ReadValue()
+	if kind := id.Kind(); kind == '"' || kind == '0' {
+		o.id = id.Clone()
 	}
 	return err
 }
@@ -142,9 +160,4 @@ func (o *opener) replace(with string) ([]byte, error) {
 	start := end - len(value)
 	o.rest, o.copied = append(append(o.rest, o.body[o.copied:start]...), with...), end
 	return o.body[start:end], nil
-}
-
-func refuseMessage(w http.ResponseWriter, cause error) {
-	gate.WriteJSON(w, http.StatusBadRequest, fmt.Appendf(nil, `{"jsonrpc":"2.0","id":null,"error":{"code":%d,"message":%s}}`,
-		mcpgo.PARSE_ERROR, gate.Marshal("the request is not a valid JSON-RPC message: "+cause.Error())))
 }

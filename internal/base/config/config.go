@@ -113,6 +113,7 @@ type Limits struct {
 	Entities      int
 	PageRows      int
 	GraphDepth    int
+	BatchMessages int
 	// Rate is requests a second for each credential, or 0 for no limit.
 	Rate int
 }
@@ -124,6 +125,7 @@ func (l *Limits) declare(f *Flags) {
 	f.Count(&l.Entities, "max-entities", 1000, 1, "most entities in one call")
 	f.Count(&l.PageRows, "max-page-size", 500, 1, "most rows in one page")
 	f.Count(&l.GraphDepth, "max-graph-depth", 3, 1, "deepest graph neighbourhood")
+	f.Count(&l.BatchMessages, "max-batch-messages", 100, 1, "most messages in one JSON-RPC batch")
 	f.Count(&l.Rate, "rate-limit", 100, 0, "requests a second for each credential; 0 for no limit")
 }
 
