@@ -1,21 +1,25 @@
 package aauth
 
 import (
-	"crypto/sha256"
-	"crypto/sha512"
-	"crypto/subtle"
+	"bytes"
 	"errors"
+	"io"
 
 	"github.com/dunglas/httpsfv"
+	"github.com/yaronf/httpsign"
 )
 
 // headerCredentialDigest holds a digest of the Authorization header. Covering
 // it binds a signature to the credential without putting the credential in the evidence.
 const headerCredentialDigest = "Credential-Digest"
 
-func digestOf(content []byte) string {
-	sum := sha256.Sum256(content)
-	return "sha-256=" + byteSequence(sum[:])
+var digestSchemes = []string{httpsign.DigestSha256, httpsign.DigestSha512}
+
+func asBody(content []byte) *io.ReadCloser { return new(io.NopCloser(bytes.NewReader(content))) }
+
+// digestField returns an RFC 9530 field for the content.
+func digestField(content []byte) (string, error) {
+	return httpsign.GenerateContentDigestHeader(asBody(content), []string{httpsign.DigestSha256})
 }
 
 // checkDigest checks an RFC 9530 field: it must have a known digest, and each known one must be right.
@@ -24,28 +28,19 @@ func checkDigest(field string, content []byte) error {
 	if err != nil {
 		return errors.New("is not of the form sha-256=:base64:, as RFC 9530 has it")
 	}
-	checked := false
-	for _, name := range digests.Names() {
-		var want []byte
-		switch name {
-		case "sha-256":
-			sum := sha256.Sum256(content)
-			want = sum[:]
-		case "sha-512":
-			sum := sha512.Sum512(content)
-			want = sum[:]
-		default:
-			continue
+	// httpsign copies the content for each member, even one that it ignores, so it is shown no others.
+	known := httpsfv.NewDictionary()
+	for _, scheme := range digestSchemes {
+		if digest, ok := digests.Get(scheme); ok {
+			known.Add(scheme, digest)
 		}
-		member, _ := digests.Get(name)
-		item, _ := member.(httpsfv.Item)
-		if got, _ := item.Value.([]byte); subtle.ConstantTimeCompare(got, want) != 1 {
-			return errors.New("does not match")
-		}
-		checked = true
 	}
-	if !checked {
+	if len(known.Names()) == 0 {
 		return errors.New("has no sha-256 or sha-512 digest")
+	}
+	field, err = httpsfv.Marshal(known)
+	if err != nil || httpsign.ValidateContentDigestHeader([]string{field}, asBody(content), digestSchemes) != nil {
+		return errors.New("does not match")
 	}
 	return nil
 }

@@ -3,7 +3,6 @@ package aauth
 import (
 	"crypto"
 	"crypto/rsa"
-	"crypto/sha512"
 	"encoding/json/jsontext"
 	"errors"
 	"fmt"
@@ -117,15 +116,21 @@ func (e Evidence) component(name string) (value string, ok bool) {
 	return "", false
 }
 
-// verifyBase accepts exactly what httpsign accepts, or a request could verify
-// and leave evidence that does not. They differ in PSS: httpsign takes any salt length.
+// pssHashes has the hash of each PSS algorithm.
+var pssHashes = map[string]crypto.Hash{PS256: crypto.SHA256, PS384: crypto.SHA384, PS512: crypto.SHA512}
+
+// verifyBase stands in for httpsign, which verifies only a whole request. It must accept all that httpsign
+// does, or a request could verify and leave evidence that does not. So PSS may have any salt length.
 func verifyBase(key jose.Key, algorithm string, base, signature []byte) error {
-	if pub, ok := key.Public().(*rsa.PublicKey); ok && algorithm == PS512 {
-		sum := sha512.Sum512(base)
-		if rsa.VerifyPSS(pub, crypto.SHA512, sum[:], signature, nil) != nil {
-			return jose.ErrSignature
-		}
-		return nil
+	pub, isRSA := key.Public().(*rsa.PublicKey)
+	hash, isPSS := pssHashes[algorithm]
+	if !isRSA || !isPSS {
+		return key.VerifyBytes(algorithm, base, signature)
 	}
-	return key.VerifyBytes(algorithm, base, signature)
+	digest := hash.New()
+	digest.Write(base)
+	if rsa.VerifyPSS(pub, hash, digest.Sum(nil), signature, nil) != nil {
+		return jose.ErrSignature
+	}
+	return nil
 }

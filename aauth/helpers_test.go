@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -34,10 +35,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func digestOf(content []byte) string { return must(digestField(content)) }
+
 var sharedRSA = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
 
 func testKey(algorithm string) *Key {
-	if algorithm == RS256 || algorithm == PS512 {
+	if strings.HasPrefix(algorithm, "RS") || strings.HasPrefix(algorithm, "PS") {
 		return must(NewKey(sharedRSA(), algorithm))
 	}
 	return must(GenerateKey(algorithm))

@@ -19,6 +19,9 @@ const (
 	genericLibrary = "http-message-signatures"
 )
 
+// registered are the algorithms that RFC 9421 itself names, which are all that the generic library has.
+var registered = []string{Ed25519, ES256, ES384, RS256, PS512}
+
 func runNode[Out, In any](t *testing.T, cases []In, script string, args ...string) []Out {
 	t.Helper()
 	var stderr bytes.Buffer
@@ -62,8 +65,10 @@ func TestOtherSignersVerifyHere(t *testing.T) {
 		cases = append(cases, request{Signer: signer, Algorithm: Ed25519, Scheme: schemeToken, Components: usualComponents,
 			JWK: must(agent.PrivateJWK()), Token: must(provider.Token("aauth:scribe@127.0.0.1", must(agent.PublicJWK())))})
 	}
-	for _, algorithm := range algorithms {
+	for _, algorithm := range registered {
 		cases = append(cases, request{Signer: genericLibrary, Algorithm: algorithm, Scheme: schemeToken, Components: usualComponents})
+	}
+	for _, algorithm := range algorithms {
 		for _, scheme := range []string{schemeToken, schemeInline} {
 			cases = append(cases, request{Signer: httpsigCurrent, Algorithm: algorithm, Scheme: scheme})
 			if algorithm == Ed25519 || algorithm == ES256 {
@@ -96,7 +101,7 @@ func TestOurSignerVerifiesElsewhere(t *testing.T) {
 		key      *Key
 	}
 	var cases []request
-	for verifier, algorithms := range map[string][]string{httpsigCurrent: algorithms, httpsigOlder: algorithms[:2], genericLibrary: algorithms} {
+	for verifier, algorithms := range map[string][]string{httpsigCurrent: algorithms, httpsigOlder: algorithms[:2], genericLibrary: registered} {
 		for _, algorithm := range algorithms {
 			key := testKey(algorithm)
 			for _, source := range []TokenSource{nil, Provider{Issuer: testIssuer, Key: testKey(Ed25519)}.Source(testSubject, key)} {

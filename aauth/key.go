@@ -19,11 +19,16 @@ const (
 	Ed25519 = "Ed25519"
 	ES256   = "ES256"
 	ES384   = "ES384"
+	ES512   = "ES512"
 	RS256   = "RS256"
+	RS384   = "RS384"
+	RS512   = "RS512"
+	PS256   = "PS256"
+	PS384   = "PS384"
 	PS512   = "PS512"
 )
 
-var algorithms = []string{Ed25519, ES256, ES384, RS256, PS512}
+var algorithms = []string{Ed25519, ES256, ES384, ES512, RS256, RS384, RS512, PS256, PS384, PS512}
 
 // fittingAlgorithms has one member, unless the key is RSA and names no algorithm.
 func fittingAlgorithms(key jose.Key) []string {
@@ -51,7 +56,9 @@ func GenerateKey(algorithm string) (*Key, error) {
 		signer, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	case ES384:
 		signer, err = ecdsa.GenerateKey(elliptic.P384(), rand.Reader)
-	case RS256, PS512:
+	case ES512:
+		signer, err = ecdsa.GenerateKey(elliptic.P521(), rand.Reader)
+	case RS256, RS384, RS512, PS256, PS384, PS512:
 		signer, err = rsa.GenerateKey(rand.Reader, 3072)
 	default:
 		return nil, errAlgorithm(algorithm)

@@ -1,13 +1,17 @@
 package aauth
 
 import (
+	"crypto/rand"
 	"encoding/base64"
 	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/yaronf/httpsign"
+
+	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
 
 // label names the signatures that this package makes.
@@ -99,6 +103,34 @@ func (m *message) base(components []string, params string) (string, error) {
 	b.WriteString(`"@signature-params": `)
 	b.WriteString(params)
 	return b.String(), nil
+}
+
+// sign returns the Signature-Input and Signature headers. It takes httpsign's JWS
+// signer for every algorithm, as only that one can use a key that is held elsewhere.
+func (m *message) sign(key *Key, components []string) (input, signature string, err error) {
+	algorithm, err := jose.MessageAlgorithm(key.Algorithm())
+	if err != nil {
+		return "", "", err
+	}
+	config := httpsign.NewSignConfig().SignAlg(false).SetNonce(rand.Text())
+	signer, err := httpsign.NewJWSSigner(algorithm, key.signer, config, httpsign.Headers(components...))
+	if err != nil {
+		return "", "", err
+	}
+	target := m.url
+	target.RawQuery = "" // it is not covered, and httpsign would refuse one that is not form-encoded
+	return httpsign.SignRequest(label, *signer, &http.Request{Method: m.method, URL: &target, Host: target.Host, Header: m.header})
+}
+
+// signAt is sign for a caller with a clock of its own. httpsign cannot do that: it always reads the system's.
+func (m *message) signAt(key *Key, components []string, created time.Time) (input, signature string, err error) {
+	params := fmt.Sprintf(`%s;created=%d;nonce="%s"`, componentList(components), created.Unix(), rand.Text())
+	base, err := m.base(components, params)
+	if err != nil {
+		return "", "", err
+	}
+	value, err := jose.SignBytes(key.Algorithm(), []byte(base), key.signer)
+	return label + "=" + params, label + "=" + byteSequence(value), err
 }
 
 // verify returns the algorithm under which the key made the signature.

@@ -112,7 +112,7 @@ func TestFullReplayGuardForgetsNothingEarly(t *testing.T) {
 func TestMetadata(t *testing.T) {
 	handler := newWorld().verifier.MetadataHandler("Memory")
 	const want = `{"issuer":"https://memory.example","name":"Memory","access_mode":"agent-token","signature_window":60,` +
-		`"accept_signature_algs":["Ed25519","ES256","ES384","RS256","PS512"],"additional_signature_components":["content-digest"]}`
+		`"accept_signature_algs":["Ed25519","ES256","ES384","ES512","RS256","RS384","RS512","PS256","PS384","PS512"],"additional_signature_components":["content-digest"]}`
 	if got := serve(handler, httptest.NewRequest(http.MethodGet, "/", nil)).Body.String(); got != want {
 		t.Errorf("got %s", got)
 	}

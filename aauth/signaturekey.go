@@ -1,13 +1,10 @@
 package aauth
 
 import (
-	"crypto/ecdsa"
-	"crypto/ed25519"
 	"crypto/rsa"
 	"crypto/sha256"
 	"encoding/json/v2"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/dunglas/httpsfv"
@@ -122,19 +119,13 @@ func (v *Verifier) parsePublicKey(jwk []byte) (*presentedKey, *Error) {
 // newMessageVerifier leaves time and coverage to this package, which has its own clock and error codes.
 func newMessageVerifier(key jose.Key, algorithm string) (*httpsign.Verifier, error) {
 	config, fields := httpsign.NewVerifyConfig().SetVerifyCreated(false).SetRejectExpired(false), httpsign.Fields{}
-	switch pub := key.Public().(type) {
-	case ed25519.PublicKey:
-		return httpsign.NewEd25519Verifier(pub, config, fields)
-	case *ecdsa.PublicKey:
-		if algorithm == ES384 {
-			return httpsign.NewP384Verifier(*pub, config, fields)
-		}
-		return httpsign.NewP256Verifier(*pub, config, fields)
-	case *rsa.PublicKey:
-		if algorithm == PS512 {
-			return httpsign.NewRSAPSSVerifier(*pub, config, fields)
-		}
-		return httpsign.NewRSAVerifier(*pub, config, fields)
+	// The JWS verifier wants a salt as long as the hash. Older signers of rsa-pss-sha512 use others.
+	if pub, ok := key.Public().(*rsa.PublicKey); ok && algorithm == PS512 {
+		return httpsign.NewRSAPSSVerifier(*pub, config, fields)
 	}
-	return nil, fmt.Errorf("no verifier for %s", algorithm)
+	named, err := jose.MessageAlgorithm(algorithm)
+	if err != nil {
+		return nil, err
+	}
+	return httpsign.NewJWSVerifierWithAlg(nil, named, key.Public(), config, fields)
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json/v2"
 	"errors"
 	"fmt"
@@ -73,28 +72,41 @@ func (t *Transport) Sign(r *http.Request) error {
 		r.Header = http.Header{}
 	}
 	r.Header.Set("Signature-Key", signatureKey)
-	r.Header.Del(headerCredentialDigest)
-	if credential := fieldValue(r.Header["Authorization"]); credential != "" {
-		r.Header.Set(headerCredentialDigest, digestOf([]byte(credential)))
+	if err := setDigests(r.Header, body); err != nil {
+		return fmt.Errorf("sign request: %w", err)
 	}
 	components := requiredComponents(r.Header, len(body) > 0)
-	if len(body) > 0 {
-		r.Header.Set("Content-Digest", digestOf(body))
-		if r.Header.Get("Content-Type") != "" {
-			components = append(components, "content-type")
+	if len(body) > 0 && r.Header.Get("Content-Type") != "" {
+		components = append(components, "content-type")
+	}
+	m := newMessage(r, r.URL.Scheme, cmp.Or(r.Host, r.URL.Host))
+	var input, signature string
+	if t.Now == nil {
+		input, signature, err = m.sign(t.Key, components)
+	} else {
+		input, signature, err = m.signAt(t.Key, components, t.Now())
+	}
+	if err != nil {
+		return fmt.Errorf("sign request: %w", err)
+	}
+	r.Header.Set("Signature-Input", input)
+	r.Header.Set("Signature", signature)
+	return nil
+}
+
+func setDigests(h http.Header, body []byte) error {
+	h.Del(headerCredentialDigest)
+	credential := []byte(fieldValue(h["Authorization"]))
+	for name, content := range map[string][]byte{headerCredentialDigest: credential, "Content-Digest": body} {
+		if len(content) == 0 {
+			continue
 		}
+		digest, err := digestField(content)
+		if err != nil {
+			return err
+		}
+		h.Set(name, digest)
 	}
-	params := fmt.Sprintf(`%s;created=%d;nonce="%s"`, componentList(components), clock(t.Now)().Unix(), rand.Text())
-	base, err := newMessage(r, r.URL.Scheme, cmp.Or(r.Host, r.URL.Host)).base(components, params)
-	if err != nil {
-		return fmt.Errorf("sign request: %w", err)
-	}
-	value, err := jose.SignBytes(t.Key.Algorithm(), []byte(base), t.Key.signer)
-	if err != nil {
-		return fmt.Errorf("sign request: %w", err)
-	}
-	r.Header.Set("Signature-Input", label+"="+params)
-	r.Header.Set("Signature", label+"="+byteSequence(value))
 	return nil
 }
 

@@ -37,7 +37,7 @@ func TestTransportOverHTTP(t *testing.T) {
 	for _, algorithm := range algorithms {
 		key := must(NewKey(opaque{testKey(algorithm).signer}, algorithm))
 		for _, source := range []TokenSource{nil, SelfSigned(key, "", "scribe")} {
-			r := must(http.NewRequest(http.MethodPost, server.URL+"/old?q=1", strings.NewReader("note")))
+			r := must(http.NewRequest(http.MethodPost, server.URL+"/old?q=1;%zz", strings.NewReader("note")))
 			r.Header.Set("Authorization", "Bearer "+secret)
 			resp, err := (&http.Client{Transport: &Transport{Key: key, Token: source}}).Do(r)
 			if err != nil {

@@ -40,7 +40,7 @@ type Options struct {
 type Agent struct {
 	// Thumbprint is the RFC 7638 thumbprint of the key that signed.
 	Thumbprint string
-	// Algorithm is Ed25519, ES256, ES384, RS256 or PS512.
+	// Algorithm is one of this package's algorithm names, such as [Ed25519].
 	Algorithm string
 	// Issuer and Subject come from the agent token. Unless IssuerVerified is
 	// true they are mere claims, and must decide nothing.

@@ -181,7 +181,7 @@ func TestErrorHeaders(t *testing.T) {
 		{newWorld(), "hwk", usualComponents[:4], `error=invalid_input, required_input=("@method" "@authority" "@path" "signature-key" "content-digest")`, "Accept-Signature-Alg", ""},
 		{newWorld(), "x509", usualComponents, "error=unsupported_scheme", "Accept-Signature-Scheme", "jwt, hwk"},
 		{newWorld(strict), "hwk", usualComponents, "error=unsupported_scheme", "Accept-Signature-Scheme", "jwt"},
-		{newWorld(), `hwk;kty="OKP";crv="Ed448"`, usualComponents, "error=unsupported_algorithm", "Accept-Signature-Alg", "Ed25519, ES256, ES384, RS256, PS512"},
+		{newWorld(), `hwk;kty="OKP";crv="Ed448"`, usualComponents, "error=unsupported_algorithm", "Accept-Signature-Alg", "Ed25519, ES256, ES384, ES512, RS256, RS384, RS512, PS256, PS384, PS512"},
 	} {
 		_, err := c.w.verifier.Verify(c.w.signAs(post(), c.key, c.components, ""), testBody)
 		failure, _ := errors.AsType[*Error](err)

@@ -26,7 +26,7 @@ func agentKeyCreate(c *cli) *cobra.Command {
 	cmd := newVerb("create NAME", "Make a key on this machine, with which an agent signs its requests")
 	cmd.Example = "  colophon agent create cursor\n  colophon agent create builder --issuer https://agents.example.com --publish ./site"
 	var o agentkey.Options
-	cmd.Flags().StringVar(&o.Algorithm, "algorithm", aauth.Ed25519, "`name` of the key's algorithm: Ed25519, ES256, ES384, RS256 or PS512")
+	cmd.Flags().StringVar(&o.Algorithm, "algorithm", aauth.Ed25519, "`name` of the key's algorithm: Ed25519, or ES, RS or PS with 256, 384 or 512, as in ES256")
 	cmd.Flags().StringVar(&o.Issuer, "issuer", "", "`URL` of a web site of yours that vouches for the agent's name")
 	site := cmd.Flags().String("publish", "", "write the issuer's public files below this `folder`, the root of that site")
 	return onAgentKeys(cmd, func(keys agentkey.Store, args []string) error {

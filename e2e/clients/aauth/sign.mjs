@@ -13,7 +13,12 @@ const algorithms = {
   Ed25519: { webcrypto: { name: 'Ed25519' }, rfc9421: 'ed25519' },
   ES256: { webcrypto: { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }, rfc9421: 'ecdsa-p256-sha256' },
   ES384: { webcrypto: { name: 'ECDSA', namedCurve: 'P-384', hash: 'SHA-384' }, rfc9421: 'ecdsa-p384-sha384' },
+  ES512: { webcrypto: { name: 'ECDSA', namedCurve: 'P-521', hash: 'SHA-512' } },
   RS256: { webcrypto: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256', ...rsa }, rfc9421: 'rsa-v1_5-sha256' },
+  RS384: { webcrypto: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-384', ...rsa } },
+  RS512: { webcrypto: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-512', ...rsa } },
+  PS256: { webcrypto: { name: 'RSA-PSS', hash: 'SHA-256', saltLength: 32, ...rsa } },
+  PS384: { webcrypto: { name: 'RSA-PSS', hash: 'SHA-384', saltLength: 48, ...rsa } },
   PS512: { webcrypto: { name: 'RSA-PSS', hash: 'SHA-512', saltLength: 64, ...rsa }, rfc9421: 'rsa-pss-sha512' },
 }
 

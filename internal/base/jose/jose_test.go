@@ -9,6 +9,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
+	"encoding/json/jsontext"
 	"errors"
 	"fmt"
 	"strings"
@@ -84,6 +85,22 @@ func TestTokenVerifiesUnderItsOwnKeyOnly(t *testing.T) {
 	}
 }
 
+// Others read our tokens, and jwx has opinions on claims that happen to look like a key or a signature.
+func TestClaimsComeBackAsGiven(t *testing.T) {
+	private, key, err := ParsePrivateKey([]byte(rfcPrivate))
+	for _, claims := range []jsontext.Value{
+		[]byte(`{"aud":"mnemosyne","exp":4102444800,"iat":1797747995,"jti":"","sub":"team:<é>"}`),
+		[]byte(`{"aud":["a","b"],"cnf":{"jwk":` + rfcPublic + `}}`),
+		[]byte(`{"keys":[],"kty":"OKP","payload":"e30","signatures":[]}`),
+	} {
+		token := must(Parse(must(Sign(Header{Algorithm: "Ed25519"}, claims, must(private, err)))))
+		var got jsontext.Value
+		if err := errors.Join(token.Verify(key), token.Claims(&got), got.Canonicalize(), claims.Canonicalize()); err != nil || string(got) != string(claims) {
+			t.Errorf("%s came back as %s, %v", claims, got, err)
+		}
+	}
+}
+
 func unsigned(header, claims string) string {
 	return segment.EncodeToString([]byte(header)) + "." + segment.EncodeToString([]byte(claims))
 }
@@ -115,6 +132,11 @@ func TestMalformedTokens(t *testing.T) {
 		unsigned(`{"alg":"none","alg":"EdDSA"}`, "{}") + ".",
 		unsigned(`{"alg":"EdDSA","crit":["b64"]}`, "{}") + ".",
 		unsigned("{}", "{}") + ".",
+		unsigned("null", "{}") + ".",
+		unsigned(`{"alg":"EdDSA","b64":false}`, "{}") + ".AA",
+		unsigned(`{"alg":"EdDSA","crit":[]}`, "{}") + ".AA",
+		unsigned(header, `{"sub":"a","sub":"b"}`) + ".AA",
+		`{"payload":"e30","protected":"eyJhbGciOiJFZERTQSJ9","signature":"AA","x":".."}`,
 	} {
 		if _, err := Parse(token); err == nil {
 			t.Errorf("%.80q was parsed", token)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lestrrat-go/jwx/v2/jwa"
 	"github.com/lestrrat-go/jwx/v2/jws"
+	jwa4 "github.com/lestrrat-go/jwx/v4/jwa"
 )
 
 var (
@@ -41,12 +42,37 @@ func algorithmsFor(pub crypto.PublicKey) []string {
 	return nil
 }
 
-// libraryName maps RFC 9864's Ed25519 to the older name that jwx knows.
+// fullyEd25519 is RFC 9864's name for what jwx/v2 knows only as EdDSA.
+const fullyEd25519 jwa.SignatureAlgorithm = "Ed25519"
+
+// renamedSigner is the EdDSA signer of jwx, which writes its Algorithm in the header.
+type renamedSigner struct{ jws.Signer }
+
+func (renamedSigner) Algorithm() jwa.SignatureAlgorithm { return fullyEd25519 }
+
+func init() {
+	jws.RegisterSigner(fullyEd25519, jws.SignerFactoryFn(func() (jws.Signer, error) {
+		signer, err := jws.NewSigner(jwa.EdDSA)
+		return renamedSigner{signer}, err
+	}))
+	jws.RegisterVerifier(fullyEd25519, jws.VerifierFactoryFn(func() (jws.Verifier, error) { return jws.NewVerifier(jwa.EdDSA) }))
+}
+
+// libraryName gives both names of Ed25519 the older one.
 func libraryName(alg string) jwa.SignatureAlgorithm {
-	if alg == "Ed25519" {
+	if alg == fullyEd25519.String() {
 		return jwa.EdDSA
 	}
 	return jwa.SignatureAlgorithm(alg)
+}
+
+// MessageAlgorithm names an algorithm for httpsign, whose API takes the type of jwx/v4.
+func MessageAlgorithm(alg string) (jwa4.SignatureAlgorithm, error) {
+	named, ok := jwa4.LookupSignatureAlgorithm(alg)
+	if !ok {
+		return named, fmt.Errorf("%w: %.40q", ErrAlgorithm, alg)
+	}
+	return named, nil
 }
 
 // Fits reports whether the key may be used with alg. EdDSA and Ed25519 are one algorithm.
@@ -55,11 +81,18 @@ func (k Key) Fits(alg string) bool {
 		(k.Algorithm == "" || libraryName(k.Algorithm) == libraryName(alg))
 }
 
+func (k Key) checkFits(alg string) error {
+	if !k.Fits(alg) {
+		return fmt.Errorf("%w: %.40q does not fit the key", ErrAlgorithm, alg)
+	}
+	return nil
+}
+
 // SignBytes signs a message as JWS does, which is also how RFC 9421 does.
 // The key may be held elsewhere, in a TPM for instance.
 func SignBytes(alg string, message []byte, key crypto.Signer) ([]byte, error) {
-	if !(Key{public: key.Public()}).Fits(alg) {
-		return nil, fmt.Errorf("%w: %.40q does not fit the key", ErrAlgorithm, alg)
+	if err := (Key{public: key.Public()}).checkFits(alg); err != nil {
+		return nil, err
 	}
 	signer, err := jws.NewSigner(libraryName(alg))
 	if err != nil {
@@ -70,8 +103,8 @@ func SignBytes(alg string, message []byte, key crypto.Signer) ([]byte, error) {
 
 // VerifyBytes checks a signature of the kind that [SignBytes] makes.
 func (k Key) VerifyBytes(alg string, message, signature []byte) error {
-	if !k.Fits(alg) {
-		return fmt.Errorf("%w: %.40q does not fit the key", ErrAlgorithm, alg)
+	if err := k.checkFits(alg); err != nil {
+		return err
 	}
 	verifier, err := jws.NewVerifier(libraryName(alg))
 	if err != nil {
