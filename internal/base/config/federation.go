@@ -23,7 +23,7 @@ func (c *Federation) declare(f *Flags) {
 	f.StringVar(&c.URL, "federation-url", "", "public https `URL` of that listener (default: the server's host, with that port)")
 	f.BoolVar(&c.AdminsOnly, "federation-admins-only", false, "let only admins make federation grants, and not each user for themselves")
 	f.Count(&c.Concurrency, "federation-concurrency", 32, 1, "most requests of other servers answered at once; one more gets 503")
-	f.StringVar(&c.OTLPEndpoint, "otlp-endpoint", "", "`URL` of an OTLP/HTTP collector for the traces of federation (default: none are made)")
+	f.StringVar(&c.OTLPEndpoint, "otlp-endpoint", "", "`URL` of an OTLP/HTTP collector for the traces of federation (default: OTEL_EXPORTER_OTLP_ENDPOINT, or none are made)")
 	f.Secret(&c.OTLPHeaders, "otlp-headers", "headers for that collector, as name=value,name=value")
 }
 

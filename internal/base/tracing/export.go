@@ -1,160 +1,114 @@
 package tracing
 
 import (
-	"bytes"
 	"context"
-	"encoding/json/v2"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/url"
+	"os"
+	"strconv"
 	"strings"
 	"time"
 
-	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	sdk "go.opentelemetry.io/otel/sdk/trace"
-	"golang.org/x/net/http/httpguts"
 )
 
-const (
-	tracesPath    = "/v1/traces"
-	exportTimeout = 5 * time.Second
-	// statusError is OTLP's number for it, which is not the API's.
-	statusError = 2
-)
+// retries start sooner than the exporter's own 5 s, so that several fit in its timeout.
+var retries = otlptracehttp.RetryConfig{Enabled: true, InitialInterval: 250 * time.Millisecond, MaxInterval: 5 * time.Second, MaxElapsedTime: 30 * time.Second}
 
-// exporter speaks OTLP/HTTP in its JSON encoding. The stock exporter links gRPC,
-// whose package initialisers would slow every start of every command.
-type exporter struct {
-	url     string
-	header  http.Header
+// exporter returns OpenTelemetry's own, which reads compression, timeout and certificates from the environment.
+func (c *collector) exporter() (sdk.SpanExporter, error) {
+	options := []otlptracehttp.Option{
+		otlptracehttp.WithEndpointURL(c.url.String()), otlptracehttp.WithHeaders(c.headers), otlptracehttp.WithRetry(retries),
+	}
+	if c.json {
+		options = append(options, otlptracehttp.WithEncoding(otlptracehttp.EncodingJSON))
+	}
+	if c.url.Scheme == "http" {
+		// It would not start beside a certificate that is meant for another program's collector.
+		options = append(options, otlptracehttp.WithTLSClientConfig(nil))
+	}
+	if c.url.RawQuery != "" {
+		client, err := clientWithQuery(c.url.RawQuery)
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, otlptracehttp.WithHTTPClient(client))
+	}
+	return otlptracehttp.New(context.Background(), options...)
+}
+
+// clientWithQuery puts back the query that the exporter cannot keep. Given a
+// client, the exporter applies neither its timeout nor its certificates, so those are read here.
+func clientWithQuery(query string) (*http.Client, error) {
+	secure, err := readCertificates()
+	if err != nil {
+		return nil, err
+	}
+	timeout := 10 * time.Second
+	if ms, err := strconv.ParseUint(exporterVariable("TIMEOUT"), 10, 32); err == nil {
+		timeout = time.Duration(ms) * time.Millisecond
+	}
+	base := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: secure, ForceAttemptHTTP2: true}
+	return &http.Client{Transport: queryAdder{base, query}, Timeout: timeout}, nil
+}
+
+func readCertificates() (*tls.Config, error) {
+	secure := &tls.Config{MinVersion: tls.VersionTLS12}
+	if file := exporterVariable("CERTIFICATE"); file != "" {
+		authorities, err := os.ReadFile(file)
+		if err != nil {
+			return nil, fmt.Errorf("OTEL_EXPORTER_OTLP_CERTIFICATE: %w", err)
+		}
+		secure.RootCAs = x509.NewCertPool()
+		if !secure.RootCAs.AppendCertsFromPEM(authorities) {
+			return nil, errors.New("OTEL_EXPORTER_OTLP_CERTIFICATE: the file holds no PEM certificate")
+		}
+	}
+	if file := exporterVariable("CLIENT_CERTIFICATE"); file != "" {
+		pair, err := tls.LoadX509KeyPair(file, exporterVariable("CLIENT_KEY"))
+		if err != nil {
+			return nil, fmt.Errorf("OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: %w", err)
+		}
+		secure.Certificates = []tls.Certificate{pair}
+	}
+	return secure, nil
+}
+
+// queryAdder changes a copy of the request, so that no error shows the query, which may hold a key.
+type queryAdder struct {
+	base  http.RoundTripper
+	query string
+}
+
+func (q queryAdder) RoundTrip(r *http.Request) (*http.Response, error) {
+	// The target of a redirect has not been trusted with it.
+	if r.Response == nil {
+		r = r.Clone(r.Context())
+		r.URL.RawQuery = q.query
+	}
+	return q.base.RoundTrip(r)
+}
+
+// dropping drops a batch that the collector does not take, and says so once for each outage.
+// The SDK would print each failure to standard error, outside our log.
+type dropping struct {
+	sdk.SpanExporter
 	log     *slog.Logger
 	failing bool // the SDK exports one batch at a time
 }
 
-func newExporter(endpoint, headers string, log *slog.Logger) (*exporter, error) {
-	e := &exporter{
-		url:    strings.TrimSuffix(strings.TrimRight(endpoint, "/"), tracesPath) + tracesPath,
-		header: http.Header{"Content-Type": {"application/json"}}, log: log,
+func (d *dropping) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) error {
+	err := d.SpanExporter.ExportSpans(ctx, spans)
+	if err != nil && !d.failing {
+		// The error ends with the collector's reply, which may repeat our headers.
+		cause, _, _ := strings.Cut(err.Error(), "body: ")
+		d.log.Warn("could not export traces; they are dropped until the collector takes them", "error", strings.TrimRight(cause, " :("))
 	}
-	for pair := range strings.FieldsFuncSeq(headers, func(r rune) bool { return r == ',' }) {
-		name, escaped, found := strings.Cut(pair, "=")
-		value, err := url.PathUnescape(strings.TrimSpace(escaped))
-		if name = strings.TrimSpace(name); !found || err != nil || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
-			return nil, errors.New("write the headers as name=value,name=value")
-		}
-		e.header.Set(name, value)
-	}
-	return e, nil
-}
-
-type keyValue struct {
-	Key   string `json:"key"`
-	Value struct {
-		String *string `json:"stringValue,omitzero"`
-		Int    *int64  `json:"intValue,omitzero,string"`
-	} `json:"value"`
-}
-
-func keyValues(attributes []attribute.KeyValue) []keyValue {
-	all := make([]keyValue, len(attributes))
-	for i, a := range attributes {
-		if all[i].Key = string(a.Key); a.Value.Type() == attribute.INT64 {
-			all[i].Value.Int = new(a.Value.AsInt64())
-		} else {
-			all[i].Value.String = new(a.Value.String())
-		}
-	}
-	return all
-}
-
-type span struct {
-	TraceID    string     `json:"traceId"`
-	SpanID     string     `json:"spanId"`
-	ParentID   string     `json:"parentSpanId,omitzero"`
-	Name       string     `json:"name"`
-	Kind       int        `json:"kind"`
-	Start      int64      `json:"startTimeUnixNano,string"`
-	End        int64      `json:"endTimeUnixNano,string"`
-	Attributes []keyValue `json:"attributes"`
-	Status     struct {
-		Code    int    `json:"code,omitzero"`
-		Message string `json:"message,omitzero"`
-	} `json:"status"`
-}
-
-type exportRequest struct {
-	ResourceSpans [1]struct {
-		Resource struct {
-			Attributes []keyValue `json:"attributes"`
-		} `json:"resource"`
-		ScopeSpans [1]struct {
-			Scope struct {
-				Name string `json:"name"`
-			} `json:"scope"`
-			Spans []span `json:"spans"`
-		} `json:"scopeSpans"`
-	} `json:"resourceSpans"`
-}
-
-func encode(spans []sdk.ReadOnlySpan) ([]byte, error) {
-	var request exportRequest
-	resource := &request.ResourceSpans[0]
-	scope := &resource.ScopeSpans[0]
-	resource.Resource.Attributes, scope.Scope.Name = keyValues(spans[0].Resource().Attributes()), service
-	for _, s := range spans {
-		out := span{
-			TraceID: s.SpanContext().TraceID().String(), SpanID: s.SpanContext().SpanID().String(), Name: s.Name(), Kind: int(s.SpanKind()),
-			Start: s.StartTime().UnixNano(), End: s.EndTime().UnixNano(), Attributes: keyValues(s.Attributes()),
-		}
-		if s.Parent().IsValid() {
-			out.ParentID = s.Parent().SpanID().String()
-		}
-		if s.Status().Code == codes.Error {
-			out.Status.Code, out.Status.Message = statusError, s.Status().Description
-		}
-		scope.Spans = append(scope.Spans, out)
-	}
-	return json.Marshal(request)
-}
-
-// ExportSpans drops a batch that the collector does not take, and says so once.
-func (e *exporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) error {
-	if len(spans) == 0 {
-		return nil
-	}
-	err := e.post(ctx, spans)
-	if err != nil && !e.failing {
-		e.log.Warn("could not export traces; they are dropped until the collector answers", "error", err)
-	}
-	e.failing = err != nil
+	d.failing = err != nil
 	return nil
 }
-
-func (e *exporter) post(ctx context.Context, spans []sdk.ReadOnlySpan) error {
-	body, err := encode(spans)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, exportTimeout)
-	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.url, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	req.Header = e.header.Clone()
-	resp, err := http.DefaultClient.Do(req)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = resp.Body.Close() }()
-	if resp.StatusCode/100 != 2 {
-		return fmt.Errorf("the collector answered with status %d", resp.StatusCode)
-	}
-	return nil
-}
-
-// Shutdown has nothing to release.
-func (*exporter) Shutdown(context.Context) error { return nil }

@@ -8,6 +8,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"time"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/propagation"
@@ -19,7 +20,11 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/version"
 )
 
-const service = "colophon"
+const (
+	service = "colophon"
+	// lastExport is how long a collector can hold up the server's exit.
+	lastExport = 5 * time.Second
+)
 
 // Tracer starts spans.
 type Tracer struct {
@@ -28,20 +33,40 @@ type Tracer struct {
 	Close func(context.Context) error
 }
 
-// New returns a tracer that exports to an OTLP/HTTP endpoint, or with "" one that does nothing.
-// headers is name=value pairs between commas, and instance tells this server from others.
+// New returns a tracer that exports to an OTLP/HTTP endpoint: the one given, or else that of the standard
+// OTEL variables. Without either it does nothing. headers is name=value pairs between commas, and is
+// all that an error can be about. instance tells this server from others.
 func New(endpoint, headers, instance string, log *slog.Logger) (Tracer, error) {
-	if endpoint == "" {
-		return Tracer{noop.Tracer{}, func(context.Context) error { return nil }}, nil
+	off := Tracer{noop.Tracer{}, func(context.Context) error { return nil }}
+	collector, err := findCollector(endpoint, headers, log)
+	if err != nil || collector == nil {
+		return off, err
 	}
-	exporter, err := newExporter(endpoint, headers, log)
+	exporter, err := collector.exporter()
 	if err != nil {
-		return Tracer{}, err
+		log.Warn("no traces are sent", "error", err)
+		return off, nil
 	}
-	provider := sdk.NewTracerProvider(sdk.WithBatcher(exporter), sdk.WithResource(resource.NewSchemaless(
+	provider := sdk.NewTracerProvider(sdk.WithBatcher(&dropping{SpanExporter: exporter, log: log}), sdk.WithResource(describe(instance, log)))
+	return Tracer{provider.Tracer(service), func(ctx context.Context) error {
+		ctx, cancel := context.WithTimeout(ctx, lastExport)
+		defer cancel()
+		if provider.Shutdown(ctx) != nil {
+			log.Warn("the last traces were dropped, as the collector did not take them in time")
+		}
+		return nil
+	}}, nil
+}
+
+// describe names this server. OTEL_SERVICE_NAME and OTEL_RESOURCE_ATTRIBUTES come last, and so win.
+func describe(instance string, log *slog.Logger) *resource.Resource {
+	described, err := resource.New(context.Background(), resource.WithAttributes(
 		attribute.String("service.name", service), attribute.String("service.version", version.Version), attribute.String("service.instance.id", instance),
-	)))
-	return Tracer{provider.Tracer(service), provider.Shutdown}, nil
+	), resource.WithFromEnv())
+	if err != nil {
+		log.Warn("a part of OTEL_RESOURCE_ATTRIBUTES is left out: it is not name=value")
+	}
+	return described
 }
 
 // Inject puts the current span in a request's traceparent.
