@@ -108,7 +108,7 @@ func (s *Service) SignInWithKey(ctx context.Context, remoteAddr string, proof Ke
 		var err error
 		switch {
 		case strings.TrimSpace(proof.Hex) != "":
-			root, err = keys.ParseHex(proof.Hex)
+			root, err = keys.Parse(proof.Hex)
 		case strings.TrimSpace(proof.Mnemonic) != "":
 			root, err = keys.FromMnemonic(proof.Mnemonic, proof.Passphrase)
 		default:

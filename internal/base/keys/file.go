@@ -57,11 +57,11 @@ func ReadFile(path string) (Root, error) {
 	if err != nil {
 		return Root{}, fmt.Errorf("read the root key: %w", err)
 	}
-	digits, err := text.Decode(raw, "")
+	content, err := text.Decode(raw, "")
 	if err != nil {
-		return Root{}, fmt.Errorf("root key %s is not a text file of 64 hex digits", path)
+		return Root{}, fmt.Errorf("root key %s is not a text file with 64 hex digits, or with an Ed25519 key in PEM", path)
 	}
-	root, err := ParseHex(digits)
+	root, err := Parse(content)
 	if err != nil {
 		return Root{}, fmt.Errorf("root key %s: %w", path, err)
 	}
@@ -70,13 +70,24 @@ func ReadFile(path string) (Root, error) {
 
 // WriteFile writes a new key file, whole or not at all, readable by its owner
 // only. It never replaces a file: then the error is fs.ErrExist.
-func WriteFile(path string, root Root) error {
+func WriteFile(path string, root Root) error { return writeNew(path, []byte(root.Hex()+"\n")) }
+
+// CopyFile is [WriteFile] for the key in another file, which keeps the form that it has there.
+func CopyFile(path, from string) error {
+	content, err := os.ReadFile(from)
+	if err != nil {
+		return err
+	}
+	return writeNew(path, content)
+}
+
+func writeNew(path string, content []byte) error {
 	tmp, err := os.CreateTemp(filepath.Dir(path), ".root-*")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.Remove(tmp.Name()) }()
-	_, err = tmp.WriteString(root.Hex() + "\n")
+	_, err = tmp.Write(content)
 	if err := errors.Join(err, tmp.Sync(), tmp.Close()); err != nil {
 		return err
 	}

@@ -152,7 +152,7 @@ func promoteNext(path, check string) error {
 	}
 	old, err := keys.ReadFile(path)
 	if err == nil && !opens(old, check) {
-		err = keys.WriteFile(retiredPath(path, old), old)
+		err = keys.CopyFile(retiredPath(path, old), path)
 	}
 	if err == nil || errors.Is(err, fs.ErrExist) || errors.Is(err, fs.ErrNotExist) {
 		err = os.Rename(nextPath(path), path)
