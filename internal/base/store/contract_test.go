@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -147,6 +148,19 @@ func TestViewIsOneSnapshot(t *testing.T) {
 			return nil
 		}))
 	})
+}
+
+// No test can cut the power. On macOS, these two make each commit reach the disk.
+func TestSQLiteFlushesFully(t *testing.T) {
+	t.Parallel()
+	db := storetest.Open(t, store.Options{Path: filepath.Join(t.TempDir(), "colophon.db")})
+	var full, synchronous int
+	must(t, db.Write(t.Context(), func(tx *store.Tx) error {
+		return tx.Row(t.Context(), `SELECT fullfsync, synchronous FROM pragma_fullfsync, pragma_synchronous`).Scan(&full, &synchronous)
+	}))
+	if full != 1 || synchronous != 2 {
+		t.Errorf("fullfsync is %d and synchronous %d", full, synchronous)
+	}
 }
 
 func TestPurgeAndAccessVersion(t *testing.T) {

@@ -19,10 +19,12 @@ import (
 const (
 	statementsKept = 256
 	// secure_delete overwrites freed pages, so that erased content leaves the file.
-	writerPragmas = "journal_mode(WAL) synchronous(FULL) foreign_keys(1) secure_delete(1) cache_size(-16384) " +
+	// fullfsync is for macOS, where a plain fsync leaves a commit in the drive's cache. It covers checkpoints too.
+	writerPragmas = "journal_mode(WAL) synchronous(FULL) fullfsync(1) foreign_keys(1) secure_delete(1) cache_size(-16384) " +
 		"temp_store(MEMORY) wal_autocheckpoint(4000) journal_size_limit(33554432)"
 	// A reader drops its whole cache after every write, and the system caches the file anyway.
-	readerPragmas = "query_only(1) cache_size(-512) temp_store(MEMORY)"
+	// The last connection to close makes a checkpoint, and that may be a reader.
+	readerPragmas = "query_only(1) fullfsync(1) cache_size(-512) temp_store(MEMORY)"
 )
 
 // sqliteDB is one writer, which commits waiting writes as a group, and a fixed pool of readers.
