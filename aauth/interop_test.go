@@ -106,6 +106,7 @@ func TestOurSignerVerifiesElsewhere(t *testing.T) {
 			key := testKey(algorithm)
 			for _, source := range []TokenSource{nil, Provider{Issuer: testIssuer, Key: testKey(Ed25519)}.Source(testSubject, key)} {
 				r := post()
+				r.URL.RawQuery = "name=a%20b"
 				r.Header.Set("Authorization", "Bearer "+secret)
 				if err := (&Transport{Key: key, Token: source}).Sign(r); err != nil {
 					t.Fatal(err)

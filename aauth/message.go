@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -83,6 +84,10 @@ func (m *message) component(name string) (value string, ok bool) {
 	return fieldValue(lines), len(lines) > 0 && !strings.HasPrefix(name, "@")
 }
 
+func isPrintableASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return (r < ' ' && r != '\t') || r > '~' })
+}
+
 // base builds the signature base (RFC 9421 section 2.5). httpsign builds the
 // same one to verify, but does not hand it out, and evidence and replay keys need it.
 func (m *message) base(components []string, params string) (string, error) {
@@ -93,7 +98,7 @@ func (m *message) base(components []string, params string) (string, error) {
 		if !ok {
 			return "", fmt.Errorf("the covered component %.40q is missing from the request, or cannot be covered", name)
 		}
-		if strings.ContainsFunc(value, func(r rune) bool { return (r < ' ' && r != '\t') || r > '~' }) {
+		if !isPrintableASCII(value) {
 			return "", fmt.Errorf("the covered component %.40q is not printable ASCII", name)
 		}
 		for _, part := range []string{`"`, name, `": `, value, "\n"} {
@@ -118,7 +123,9 @@ func (m *message) sign(key *Key, components []string) (input, signature string, 
 		return "", "", err
 	}
 	target := m.url
-	target.RawQuery = "" // it is not covered, and httpsign would refuse one that is not form-encoded
+	if !slices.Contains(components, "@target-uri") {
+		target.RawQuery = "" // httpsign would refuse a query that is not form-encoded
+	}
 	return httpsign.SignRequest(label, *signer, &http.Request{Method: m.method, URL: &target, Host: target.Host, Header: m.header})
 }
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -17,9 +18,9 @@ import (
 )
 
 // Transport is an [http.RoundTripper] that signs every request. It covers the
-// method, authority, path and body, binds the Authorization header by its
-// digest, and adds a nonce. So it must come after whatever sets that header:
-// use it as the base of an OAuth transport, not the other way round.
+// method, authority, path, body and the query beside a body, binds the Authorization
+// header by its digest, and adds a nonce. So it must come after whatever sets that
+// header: use it as the base of an OAuth transport, not the other way round.
 //
 // It is safe for concurrent use, and must not be changed or copied once used.
 type Transport struct {
@@ -79,6 +80,10 @@ func (t *Transport) Sign(r *http.Request) error {
 	if len(body) > 0 && r.Header.Get("Content-Type") != "" {
 		components = append(components, "content-type")
 	}
+	if len(body) > 0 && canCover(r.URL.RawQuery) {
+		// Not @query, which the draft's reference library spells wrongly.
+		components = append(components, "@target-uri")
+	}
 	m := newMessage(r, r.URL.Scheme, cmp.Or(r.Host, r.URL.Host))
 	var input, signature string
 	if t.Now == nil {
@@ -92,6 +97,12 @@ func (t *Transport) Sign(r *http.Request) error {
 	r.Header.Set("Signature-Input", input)
 	r.Header.Set("Signature", signature)
 	return nil
+}
+
+// canCover is true of a query that httpsign can sign and verify: a form-encoded one, in ASCII.
+func canCover(query string) bool {
+	_, err := url.ParseQuery(query)
+	return query != "" && err == nil && isPrintableASCII(query)
 }
 
 func setDigests(h http.Header, body []byte) error {

@@ -37,7 +37,7 @@ func TestTransportOverHTTP(t *testing.T) {
 	for _, algorithm := range algorithms {
 		key := must(NewKey(opaque{testKey(algorithm).signer}, algorithm))
 		for _, source := range []TokenSource{nil, SelfSigned(key, "", "scribe")} {
-			r := must(http.NewRequest(http.MethodPost, server.URL+"/old?q=1;%zz", strings.NewReader("note")))
+			r := must(http.NewRequest(http.MethodPost, server.URL+"/old?q=1", strings.NewReader("note")))
 			r.Header.Set("Authorization", "Bearer "+secret)
 			resp, err := (&http.Client{Transport: &Transport{Key: key, Token: source}}).Do(r)
 			if err != nil {
@@ -125,5 +125,21 @@ func TestKeysAreSavedAndNeverPrinted(t *testing.T) {
 	}
 	if _, err := NewKey(testKey(ES256).signer, ES384); err == nil {
 		t.Error("a P-256 key passed for ES384")
+	}
+}
+
+func TestTransportCoversTheQueryOfAWrite(t *testing.T) {
+	w := newWorld(func(o *Options) { o.Now = nil })
+	for _, now := range []func() time.Time{nil, time.Now} {
+		for query, changed := range map[string]string{"name=a%20b": CodeInvalidSignature, "a;%zz": keyOnly, "é": keyOnly} {
+			r := post()
+			r.URL.RawQuery = query
+			if err := (&Transport{Key: w.agent, Now: now}).Sign(r); err != nil {
+				t.Fatal(err)
+			}
+			w.expect(t, r, keyOnly)
+			r.URL.RawQuery = "name=other"
+			w.expect(t, r, changed)
+		}
 	}
 }

@@ -18,8 +18,8 @@ const rfc9421 = {
 async function verify({ verifier, method, url, headers, body, jwk }) {
   const library = { httpsig: current, 'httpsig-v1': older }[verifier]
   if (library) {
-    const { host, pathname } = new URL(url)
-    const result = await library.verify({ method, authority: host, path: pathname, headers, body }, { requireContentDigest: true })
+    const { host, pathname, search } = new URL(url)
+    const result = await library.verify({ method, authority: host, path: pathname, query: search.slice(1), headers, body }, { requireContentDigest: true })
     return { verified: result.verified, thumbprint: result.thumbprint, error: result.error ?? '' }
   }
   const keyLookup = async () => ({ verify: generic.createVerifier(createPublicKey({ key: jwk, format: 'jwk' }), rfc9421[jwk.alg]) })
