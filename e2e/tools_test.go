@@ -86,6 +86,14 @@ func TestOAuth4WebAPI(t *testing.T) {
 		has("rotated", "true").has("revoked", "invalid_token")
 }
 
+func TestOAuth4WebAPIDeviceGrant(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	p := start(t, testenv.Node(t, "mcp/device.mjs", s.URL))
+	approve(t, s, p.link())
+	p.output().has("first", "authorization_pending").has("scope", "memory:read memory:write").has("narrowed", "memory:read")
+}
+
 func TestMCPGoClient(t *testing.T) {
 	t.Parallel()
 	s, ctx := servertest.Start(t), t.Context()

@@ -44,6 +44,8 @@ func (s *server) propose(w http.ResponseWriter, r *http.Request, rawQuery string
 		s.showRefusal(w, r, fault.Invalid("the link is not valid URL encoding; it may have been cut short"))
 	case query.Has(linkParameter) && !query.Has("client_id"):
 		p = s.linkProposal(w, r, query.Get(linkParameter))
+	case query.Has(codeParameter) && !query.Has("client_id"):
+		p = s.typedProposal(w, r, query.Get(codeParameter), user)
 	default:
 		p = s.codeProposal(w, r, query, user != nil)
 	}

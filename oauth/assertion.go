@@ -22,7 +22,7 @@ const (
 )
 
 var (
-	assertionAlgorithms = []string{"RS256", "PS256", "ES256", "ES384", "EdDSA"}
+	assertionAlgorithms = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA", "Ed25519"}
 
 	spentAssertions = throttle.Limit{Name: "uses of a client assertion", Most: 1, Window: maxAssertionLife + 2*clockSkew}
 	keyFetches      = throttle.Limit{Name: "fetches of a client's keys", Most: 1, Window: minFresh}
@@ -73,7 +73,7 @@ func parseAssertion(form url.Values) (a assertion, err error) {
 }
 
 func (s *server) verifyAssertion(ctx context.Context, c *client, a assertion) error {
-	ours := []string{s.Issuer, s.Issuer + "/token", s.Issuer + prefix + "/token", s.Issuer + prefix + "/revoke"}
+	ours := []string{s.Issuer, s.Issuer + "/token", s.Issuer + prefix + "/token", s.Issuer + prefix + "/revoke", s.Issuer + deviceStartPath}
 	now, skew := float64(s.Now().Unix()), clockSkew.Seconds()
 	switch {
 	case a.token == nil:

@@ -55,7 +55,7 @@ func (s *server) codeProposal(w http.ResponseWriter, r *http.Request, query url.
 				refuseBack(refuse("access_denied", "the user denied the connection"))
 				return nil
 			}
-			if err := s.keep(r.Context(), c); err != nil {
+			if err := s.keep(r.Context(), c.ID); err != nil {
 				return err
 			}
 			code, err := s.Connections.Approve(r.Context(), *consent, connection.Binding{RedirectURI: redirect, Challenge: query.Get("code_challenge")})

@@ -22,7 +22,8 @@ var authMethods = []string{public, secretPost, secretBasic, privateKeyJWT}
 func (m metadata) hasSecret() bool { return m.AuthMethod == secretPost || m.AuthMethod == secretBasic }
 
 // authenticate returns the client of a token or revocation request (RFC 6749, section 2.3).
-// A secret is taken in either place, as clients register one and use the other.
+// A secret is taken in either place, as clients register one and use the other. A client
+// that lists none beside private_key_jwt may leave its assertion out, but one that it sends must be right.
 func (s *server) authenticate(r *http.Request, form url.Values) (*client, error) {
 	id, secret := form.Get("client_id"), form.Get("client_secret")
 	if user, password, ok := r.BasicAuth(); ok {
@@ -40,7 +41,8 @@ func (s *server) authenticate(r *http.Request, form url.Values) (*client, error)
 	switch {
 	case err != nil:
 		return nil, err
-	case c.AuthMethod == privateKeyJWT:
+	case proof.token == nil && c.mayUse(public):
+	case c.mayUse(privateKeyJWT):
 		return c, s.verifyAssertion(r.Context(), c, proof)
 	case c.hasSecret() && subtle.ConstantTimeCompare([]byte(keys.HashToken(secret)), []byte(c.secretHash)) != 1:
 		return nil, badClient("wrong_client_secret", "the client secret is wrong or missing")

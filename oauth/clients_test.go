@@ -174,7 +174,8 @@ func TestRegistration(t *testing.T) {
 	register := func(body any) servertest.Reply { return s.Client("").Do(http.MethodPost, "/register", body) }
 	unusable := []string{
 		"javascript:alert(1)", "data:text/html,x", "file:///etc/passwd", "http://site.example/", "https://site.example/#x", "https:///x",
-		"https://a@site.example/", `https://site.example\@x/`, "unknown-app://x", "/relative", "",
+		"https://a@site.example/", `https://site.example\@x/`, "unknown-app://x", "site.example:8080/back", "com.example.app:/back#x", "web+a.b:/x",
+		"/relative", "",
 	}
 	register(M{"redirect_uris": unusable}).HasStatus(http.StatusBadRequest).Has("error", "invalid_redirect_uri")
 	register(M{"redirect_uris": append(unusable, "https://site.example/ok"), "client_name": nil, "jwks": nil, "software_id": 5}).
@@ -194,7 +195,7 @@ func TestRegistration(t *testing.T) {
 	app := s.Client("").Register(nil)
 	s.Restart("COLOPHON_OAUTH_ALLOWED_REDIRECTS=https://claude.ai, myapp:")
 	s.Tab().Get(app.Link()).Is(http.StatusBadRequest)
-	register(M{"redirect_uris": append(ok, "https://claude.ai/back", "myapp://x", "cursor://x")}).Has("redirect_uris", `["https://claude.ai/back","myapp://x"]`)
+	register(M{"redirect_uris": append(ok, "https://claude.ai/back", "myapp://x", "cursor://x", "com.example.app:/back")}).Has("redirect_uris", `["https://claude.ai/back","myapp://x"]`)
 }
 
 func TestClientSecret(t *testing.T) {
@@ -230,7 +231,7 @@ func TestClientAssertion(t *testing.T) {
 	} {
 		inline.Redeem(code, proof...).Has("error", "invalid_client")
 	}
-	once := append(key.proof(s, inline.ID, M{"aud": []string{s.URL}}), "client_id", "")
+	once := append(key.proof(s, inline.ID, M{"aud": []string{"https://other.example", s.URL}}), "client_id", "")
 	inline.Refresh(inline.Redeem(code, once...).OK(), once...).Has("error", "invalid_client")
 
 	// Published keys can be rotated, and outlast an outage of their site.

@@ -1,52 +1,92 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
-	"github.com/colophon-mcp/colophon/internal/transport/browser"
 )
 
 const (
-	deviceGrant   = "urn:ietf:params:oauth:grant-type:device_code"
+	// linkParameter and codeParameter name a request to the approval page.
 	linkParameter = "connect"
+	codeParameter = "user_code"
 	pollSeconds   = 1
 )
 
-// initiate starts the connection flow. The reply has the fields of RFC 8628, section 3.2, beside our own.
+// deviceAuthorization is the reply of RFC 8628, section 3.2.
+type deviceAuthorization struct {
+	DeviceCode  string `json:"device_code"`
+	UserCode    string `json:"user_code"`
+	URI         string `json:"verification_uri"`
+	CompleteURI string `json:"verification_uri_complete"`
+	ExpiresIn   int64  `json:"expires_in"`
+	Interval    int    `json:"interval"`
+}
+
+func (s *server) describeRequest(started connection.Initiated) deviceAuthorization {
+	return deviceAuthorization{
+		DeviceCode: started.Secret, UserCode: started.UserCode,
+		URI: s.Issuer + userCodePath, CompleteURI: s.Issuer + authorizePath + "?" + linkParameter + "=" + started.Link,
+		ExpiresIn: int64(started.Expires.Sub(s.Now()).Round(time.Second).Seconds()), Interval: pollSeconds,
+	}
+}
+
+// authorizeDevice starts the device grant of any client (RFC 8628, section 3.1).
+func (s *server) authorizeDevice(w http.ResponseWriter, r *http.Request) (int, any, error) {
+	started, err := s.startRequest(w, r, s.deviceClient)
+	return http.StatusOK, s.describeRequest(started), err
+}
+
+func (s *server) deviceClient(r *http.Request, form url.Values) (*client, error) {
+	if err := s.checkResource(form); err != nil {
+		return nil, err
+	}
+	c, err := s.authenticate(r, form)
+	// No redirect URI ties these tokens to a document's site, so the site must have agreed to that.
+	if err == nil && isDocument(c.ID) && !slices.Contains(c.GrantTypes, deviceGrant) {
+		return nil, refuse("unauthorized_client", "the client's metadata document does not list %s in grant_types", deviceGrant)
+	}
+	return c, err
+}
+
+// initiate starts the connection flow, which is the device grant of the built-in client with fields of its own.
 func (s *server) initiate(w http.ResponseWriter, r *http.Request) (int, any, error) {
-	var started connection.Initiated
-	form, err := readParameters(w, r)
-	if err == nil {
-		err = s.admitStranger(r)
-	}
-	if err == nil {
-		started, err = s.Connections.Initiate(r.Context(), connection.Request{
-			ConnectionID: form.Get("connection_id"), ClientName: label.Clean(form.Get("client_name")), ReadOnly: asksOnlyToRead(form.Get("scope")),
-		})
-	}
-	s.record(r, "oauth-initiate", connection.Connection{ConnectionID: started.ConnectionID}, err)
-	page := s.Issuer + authorizePath + "?" + linkParameter + "=" + started.Link
+	started, err := s.startRequest(w, r, func(r *http.Request, _ url.Values) (*client, error) { return s.client(r, builtInClient) })
+	standard := s.describeRequest(started)
+	standard.URI = standard.CompleteURI // programs open this one, and expect no code to be asked for
 	return http.StatusOK, struct {
 		AuthURL      string    `json:"authUrl"`
 		ConnectionID string    `json:"connectionId"`
 		ExpiresAt    time.Time `json:"expiresAt"`
-		DeviceCode   string    `json:"device_code"`
-		UserCode     string    `json:"user_code"`
-		URI          string    `json:"verification_uri"`
-		CompleteURI  string    `json:"verification_uri_complete"`
-		ExpiresIn    int64     `json:"expires_in"`
-		Interval     int       `json:"interval"`
-	}{
-		page, started.ConnectionID, started.Expires.UTC().Truncate(time.Second), started.Secret, started.UserCode, page, page,
-		int64(started.Expires.Sub(s.Now()).Round(time.Second).Seconds()), pollSeconds,
-	}, err
+		deviceAuthorization
+	}{standard.CompleteURI, started.ConnectionID, started.Expires.UTC().Truncate(time.Second), standard}, err
+}
+
+func (s *server) startRequest(w http.ResponseWriter, r *http.Request, identify func(*http.Request, url.Values) (*client, error)) (started connection.Initiated, err error) {
+	defer func() { s.record(r, "oauth-initiate", connection.Connection{ConnectionID: started.ConnectionID}, err) }()
+	form, err := readParameters(w, r)
+	if err != nil {
+		return started, err
+	}
+	if err := s.admitStranger(r); err != nil {
+		return started, err
+	}
+	c, err := identify(r, form)
+	if err != nil {
+		return started, err
+	}
+	return s.Connections.Initiate(r.Context(), connection.Request{
+		ConnectionID: form.Get("connection_id"), ClientID: c.ID, ClientName: cmp.Or(c.Name, label.Clean(form.Get("client_name"))),
+		ReadOnly: asksOnlyToRead(form.Get("scope")),
+	})
 }
 
 func (s *server) status(_ http.ResponseWriter, r *http.Request) (int, any, error) {
@@ -58,30 +98,6 @@ func (s *server) status(_ http.ResponseWriter, r *http.Request) (int, any, error
 	return http.StatusOK, struct {
 		Status connection.Status `json:"status"`
 	}{status}, err
-}
-
-// linkProposal is codeProposal for the link that initiate gave.
-func (s *server) linkProposal(w http.ResponseWriter, r *http.Request, link string) *proposal {
-	request, err := s.Connections.Unanswered(r.Context(), link)
-	if err != nil {
-		s.showRefusal(w, r, err)
-		return nil
-	}
-	return &proposal{
-		clientID: builtInClient, readOnly: request.ReadOnly,
-		page: browser.Approval{ClientName: request.ClientName, UserCode: request.UserCode},
-		answer: func(consent *connection.Consent) error {
-			if err := s.Connections.Answer(r.Context(), link, consent); err != nil {
-				return err
-			}
-			page := browser.Message{Title: "Connected", Text: "You can close this tab and go back to your app.", LinkText: "See your connections", LinkPath: "/connections/"}
-			if consent == nil {
-				page = browser.Message{Title: "Denied", Text: "Nothing was shared. You can close this tab."}
-			}
-			s.Pages.Message(w, r, page)
-			return nil
-		},
-	}
 }
 
 func (s *server) collect(ctx context.Context, c *client, form url.Values) (t connection.Tokens, err error) {

@@ -26,6 +26,7 @@ func (s *server) serverMetadata(http.ResponseWriter, *http.Request) (int, any, e
 		Issuer           string   `json:"issuer"`
 		Authorize        string   `json:"authorization_endpoint"`
 		Token            string   `json:"token_endpoint"`
+		Device           string   `json:"device_authorization_endpoint"`
 		Register         string   `json:"registration_endpoint"`
 		Revoke           string   `json:"revocation_endpoint"`
 		Scopes           []string `json:"scopes_supported"`
@@ -41,6 +42,7 @@ func (s *server) serverMetadata(http.ResponseWriter, *http.Request) (int, any, e
 		Documents        bool     `json:"client_id_metadata_document_supported,omitzero"`
 	}{
 		Issuer: s.Issuer, Authorize: base + "/authorize", Token: base + "/token", Register: base + "/register", Revoke: base + "/revoke",
+		Device:        s.Issuer + deviceStartPath,
 		Scopes:        []string{gate.ScopeRead, gate.ScopeWrite, "offline_access"},
 		ResponseTypes: []string{"code"}, ResponseModes: []string{"query"}, GrantTypes: grantTypes, Challenges: []string{"S256"},
 		TokenMethods: authMethods, TokenAlgorithms: assertionAlgorithms, RevokeMethods: authMethods, RevokeAlgorithms: assertionAlgorithms,

@@ -112,6 +112,10 @@ func (s *server) readPinned() (map[string]*client, error) {
 			return nil, config.Errorf("oauth-pinned-clients", "%w", err)
 		}
 		m, err := s.parseDocument(raw)
+		if m.KeySetURL != "" && m.mayUse(public) {
+			// Its keys are out of reach, and it has said that it can do without.
+			m.AuthMethod, m.AuthMethods, m.KeySetURL = public, nil, ""
+		}
 		if err == nil && m.KeySetURL != "" {
 			err = errors.New("nothing is fetched for a pinned client, so put its keys in jwks, in place of jwks_uri")
 		}

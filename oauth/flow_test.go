@@ -279,6 +279,7 @@ func TestConnectionFlow(t *testing.T) {
 		user.Get(link).Says(started.Get("user_code"), "Desk").Lacks(secret).Approve().Says("Connected")
 		user.Get(link).Is(http.StatusNotFound)
 		status("active")
+		s.Admin().Do(http.MethodGet, "/mcp/oauth/connections", nil).Has("connections.0.connection_id", "desk-1")
 		initiate().HasStatus(http.StatusConflict)
 		for _, other := range []string{"desk-1", started.Get("user_code"), link[strings.Index(link, "=")+1:]} {
 			collect(other).Has("error", "expired_token")

@@ -3,6 +3,7 @@ package oauth
 import (
 	"cmp"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -30,6 +31,12 @@ func parseRedirect(uri string) *url.URL {
 
 func isLoopback(u *url.URL) bool { return u != nil && u.Scheme == "http" && config.IsLoopback(u.Host) }
 
+var reverseDomain = regexp.MustCompile(`^[a-z][a-z0-9-]*(\.[a-z0-9-]+)+$`)
+
+// isReverseDomain is true of an app's own scheme, as in com.example.app:/back (RFC 8252, section 7.1).
+// It asks for the slash, which example.com:8080/back, a web address without its scheme, lacks.
+func isReverseDomain(u *url.URL) bool { return reverseDomain.MatchString(u.Scheme) && u.Opaque == "" }
+
 func (s *server) allowsRedirect(uri string) bool {
 	u, allowed := parseRedirect(uri), s.Settings.Redirects
 	switch {
@@ -37,6 +44,8 @@ func (s *server) allowsRedirect(uri string) bool {
 		return false
 	case isLoopback(u):
 		return slices.Contains(allowed, config.LoopbackRedirects)
+	case isReverseDomain(u) && slices.Contains(allowed, config.ReverseDomainRedirects):
+		return true
 	}
 	return slices.Contains(allowed, u.Scheme+":") || slices.Contains(allowed, u.Scheme+"://"+strings.ToLower(u.Host))
 }

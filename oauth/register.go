@@ -14,8 +14,7 @@ type registration struct {
 	IssuedAt      int64    `json:"client_id_issued_at"`
 	Secret        string   `json:"client_secret,omitzero"`
 	SecretExpires *int     `json:"client_secret_expires_at,omitzero"`
-	GrantTypes    []string `json:"grant_types"`
-	ResponseTypes []string `json:"response_types"`
+	ResponseTypes []string `json:"response_types,omitempty"`
 }
 
 func (s *server) register(w http.ResponseWriter, r *http.Request) (_ int, _ any, err error) {
@@ -33,7 +32,10 @@ func (s *server) register(w http.ResponseWriter, r *http.Request) (_ int, _ any,
 	}
 	now := s.Now()
 	c.ID = keys.NewID("client", now)
-	reply := registration{metadata: c.metadata, IssuedAt: now.Unix(), GrantTypes: grantTypes, ResponseTypes: []string{"code"}}
+	reply := registration{metadata: c.metadata, IssuedAt: now.Unix()}
+	if len(c.RedirectURIs) > 0 {
+		reply.ResponseTypes = []string{"code"}
+	}
 	if c.hasSecret() {
 		reply.Secret, reply.SecretExpires = keys.NewToken("ocs_"), new(0) // never
 		c.secretHash = keys.HashToken(reply.Secret)

@@ -128,7 +128,7 @@ func readParameters(w http.ResponseWriter, r *http.Request) (url.Values, error) 
 var isParameter = func() map[string]bool {
 	names := map[string]bool{}
 	for name := range strings.FieldsSeq(`client_id client_name client_secret client_assertion client_assertion_type code code_challenge
-		code_challenge_method code_verifier connection_id device_code grant_type redirect_uri refresh_token response_type scope state token`) {
+		code_challenge_method code_verifier connection_id device_code grant_type redirect_uri refresh_token response_type scope state token user_code`) {
 		names[name] = true
 	}
 	return names

@@ -27,6 +27,9 @@ import (
 const (
 	prefix        = "/mcp/oauth"
 	authorizePath = prefix + "/authorize"
+	// deviceStartPath is where a client begins the device grant, and userCodePath where its user types the code.
+	deviceStartPath = prefix + "/device_authorization"
+	userCodePath    = "/device"
 	// maxBody bounds a form or a registration.
 	maxBody = 64 << 10
 )
@@ -79,6 +82,8 @@ func Mount(mux *http.ServeMux, c Config) (err error) {
 		mux.HandleFunc("POST "+base+"/authorize", s.decide)
 	}
 	open(http.MethodPost, prefix+"/revoke", s.revoke)
+	open(http.MethodPost, deviceStartPath, s.authorizeDevice)
+	mux.HandleFunc("GET "+userCodePath, s.askForCode)
 	open(http.MethodPost, prefix+"/initiate", s.initiate)
 	open(http.MethodGet, prefix+"/status", s.status)
 	if c.Upstream != nil {

@@ -5,13 +5,19 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/connection"
 )
 
-// grantTypes are those of registered clients. The connection flow has its own.
-var grantTypes = []string{"authorization_code", "refresh_token"}
+const (
+	codeGrant    = "authorization_code"
+	refreshGrant = "refresh_token"
+	deviceGrant  = "urn:ietf:params:oauth:grant-type:device_code"
+)
+
+var grantTypes = []string{codeGrant, refreshGrant, deviceGrant}
 
 // refreshHold delays the reply to a refresh, so that the client's other calls with the old
 // token get their 401 first. The TypeScript SDK fails a call whose 401 comes just after a refresh.
@@ -39,10 +45,10 @@ func (s *server) grant(w http.ResponseWriter, r *http.Request) (t connection.Tok
 		return t, err
 	}
 	spend := map[string]func(context.Context, *client, url.Values) (connection.Tokens, error){
-		"authorization_code": s.redeem, "refresh_token": s.refresh, deviceGrant: s.collect,
+		codeGrant: s.redeem, refreshGrant: s.refresh, deviceGrant: s.collect,
 	}[form.Get("grant_type")]
 	if spend == nil {
-		return t, refuse("unsupported_grant_type", "grant_type must be authorization_code or refresh_token")
+		return t, refuse("unsupported_grant_type", "grant_type must be one of: %s", strings.Join(grantTypes, ", "))
 	}
 	c, err := s.authenticate(r, form)
 	if err != nil {
@@ -66,7 +72,7 @@ func (s *server) refresh(ctx context.Context, c *client, form url.Values) (t con
 	if err := required(form, "refresh_token"); err != nil {
 		return t, err
 	}
-	t, err = s.Connections.Refresh(ctx, c.ID, form.Get("refresh_token"), func(ctx context.Context, userID string) error {
+	t, err = s.Connections.Refresh(ctx, c.ID, form.Get("refresh_token"), asksOnlyToRead(form.Get("scope")), func(ctx context.Context, userID string) error {
 		if s.Upstream == nil {
 			return nil
 		}

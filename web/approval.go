@@ -13,6 +13,7 @@ import (
 
 var (
 	approvalView = newView("approval")
+	codeView     = newView("device")
 	messageView  = newView("message")
 )
 
@@ -28,6 +29,16 @@ func (h *Handler) Approval(w http.ResponseWriter, r *http.Request, page browser.
 		Destination *destination
 		SwitchURL   string
 	}{page, describeRedirect(page.RedirectURI), browser.SignInURL(page.ReturnTo)}})
+}
+
+// CodeEntry shows the page on which a user types the code of a device.
+func (h *Handler) CodeEntry(w http.ResponseWriter, r *http.Request, page browser.CodeEntry) {
+	status := http.StatusOK
+	if page.Problem != "" {
+		status = http.StatusBadRequest
+	}
+	page.Code = shorten(page.Code, 20)
+	h.render(w, r, status, codeView, frame{Title: "Connect a device", Notice: problem(page.Problem), Page: page})
 }
 
 // Message shows a page that only tells the user something.

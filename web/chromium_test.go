@@ -132,6 +132,19 @@ func TestApprovalHandsBack(t *testing.T) {
 	app.Redeem(back.Query().Get("code")).OK()
 }
 
+func TestTypedDeviceCode(t *testing.T) {
+	t.Parallel()
+	s, w := servertest.Start(t), window{t, chrome.New(t)}
+	s.NewUser("ada", "writer")
+	w.signIn(s.URL, "ada")
+	app := s.Client("").Register(M{"client_name": "Television"})
+	started := app.Form("device_authorization").OK()
+	w.open(started.Get("verification_uri")).do(chromedp.SendKeys("[name=user_code]", "wrong\r")).sees("mistyped")
+	w.open(started.Get("verification_uri")).do(chromedp.SendKeys("[name=user_code]", strings.ToLower(started.Get("user_code"))+"\r")).
+		sees("Television").press("Approve").sees("Connected")
+	app.Form("token", "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", started.Get("device_code")).OK()
+}
+
 func TestPasskey(t *testing.T) {
 	t.Parallel()
 	addr := testenv.FreeAddr(t)

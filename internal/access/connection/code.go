@@ -53,7 +53,7 @@ func (s *Service) Redeem(ctx context.Context, clientID, code string, shown Bindi
 		if !s.now().Before(expires) {
 			return refused("code_expired", "the code has expired")
 		}
-		t, err = s.issue(ctx, tx, c, keys.NewToken(refreshPrefix))
+		t, err = s.issue(ctx, tx, c, keys.NewToken(refreshPrefix), false)
 		return err
 	})
 	if err == nil && t.Access == "" {

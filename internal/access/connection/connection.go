@@ -117,10 +117,10 @@ func (s *Service) end(ctx context.Context, tx *store.Tx, id string) error {
 	return tx.Do(ctx, `UPDATE connections SET revoked_at = ? WHERE id = ? AND revoked_at IS NULL`, s.now(), id)
 }
 
-// List returns a user's connections, newest first.
+// List returns a user's connections, newest first. One counts from its approval, as it does for [Service.Status].
 func (s *Service) List(ctx context.Context, userID string) ([]Connection, error) {
 	return store.All(ctx, s.db, scanConnection, selectConnection+
-		`WHERE user_id = ? AND collected_at IS NOT NULL AND revoked_at IS NULL AND purge_at > ? ORDER BY id DESC`, userID, s.now())
+		`WHERE user_id = ? AND revoked_at IS NULL AND purge_at > ? ORDER BY id DESC`, userID, s.now())
 }
 
 // Revoke ends the user's connection with this name or id.

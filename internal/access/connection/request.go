@@ -15,9 +15,9 @@ import (
 
 // Request is a client's wish to connect without a redirect, as in RFC 8628.
 type Request struct {
-	ConnectionID, ClientName string
-	ReadOnly                 bool
-	// UserCode is shown by the client and by the approval page, for the user to compare.
+	ConnectionID, ClientID, ClientName string
+	ReadOnly                           bool
+	// UserCode is shown by the client, for the user to type, or to compare with that on the approval page.
 	UserCode string
 	Expires  time.Time
 
@@ -54,16 +54,15 @@ func (s *Service) Initiate(ctx context.Context, r Request) (Initiated, error) {
 	case !validName.MatchString(r.ConnectionID) || strings.HasPrefix(r.ConnectionID, "conn_"):
 		return Initiated{}, fault.Invalid("connection_id must be up to 128 letters, digits and . _ @ : -, and not start with conn_ or a sign")
 	}
-	code := rand.Text()
-	r.UserCode, r.Expires = code[:4]+"-"+code[4:8], now.Add(pendingLife)
+	r.UserCode, r.Expires = spellCode(rand.Text()[:codeLength]), now.Add(pendingLife)
 	out := Initiated{r, keys.NewToken(""), keys.NewToken("odc_")}
 	return out, s.db.Write(ctx, func(tx *store.Tx) error {
 		if err := s.freeName(ctx, tx, r.ConnectionID); err != nil {
 			return err
 		}
-		return tx.Do(ctx, `INSERT INTO connection_requests (connection_id, secret_hash, link_hash, user_code, client_name, read_only, denied, connection, purge_at)
-			VALUES (?, ?, ?, ?, ?, ?, FALSE, '', ?)`,
-			r.ConnectionID, keys.HashToken(out.Secret), keys.HashToken(out.Link), r.UserCode, r.ClientName, r.ReadOnly, r.Expires)
+		return tx.Do(ctx, `INSERT INTO connection_requests (connection_id, secret_hash, link_hash, user_code, client_id, client_name, read_only, denied, connection, purge_at)
+			VALUES (?, ?, ?, ?, ?, ?, ?, FALSE, '', ?)`,
+			r.ConnectionID, keys.HashToken(out.Secret), keys.HashToken(out.Link), r.UserCode, r.ClientID, r.ClientName, r.ReadOnly, r.Expires)
 	})
 }
 
@@ -114,29 +113,53 @@ func (s *Service) status(ctx context.Context, q store.Querier, name string) (Sta
 	return Expired, err
 }
 
-func (s *Service) findRequest(ctx context.Context, q store.Querier, column, secret string) (r Request, err error) {
-	err = q.Row(ctx, `SELECT connection_id, client_name, read_only, user_code, purge_at, denied, connection
-		FROM connection_requests WHERE `+column+` = ? AND purge_at > ?`, keys.HashToken(secret), s.now()).
-		Scan(&r.ConnectionID, &r.ClientName, &r.ReadOnly, &r.UserCode, &r.Expires, &r.denied, &r.connection)
+// A Handle is what finds a request.
+type Handle struct{ column, value string }
+
+// ByLink finds a request by the secret of its link.
+func ByLink(link string) Handle { return Handle{"link_hash", keys.HashToken(link)} }
+
+// A user code is base32, so it has 40 bits, and none of the digits that look like letters.
+const codeLength = 8
+
+var (
+	lookAlikes = strings.NewReplacer("0", "O", "1", "I", "8", "B")
+	notInCode  = regexp.MustCompile(`[^A-Z2-79]`)
+)
+
+func spellCode(code string) string { return code[:len(code)/2] + "-" + code[len(code)/2:] }
+
+// ByUserCode finds a request by its code, however a person typed it (RFC 8628, section 6.1).
+// A code can be guessed, so the caller must limit the attempts.
+func ByUserCode(typed string) Handle {
+	code := notInCode.ReplaceAllString(lookAlikes.Replace(strings.ToUpper(typed)), "")
+	return Handle{"user_code", spellCode(code)}
+}
+
+func (s *Service) findRequest(ctx context.Context, q store.Querier, h Handle) (r Request, err error) {
+	// Should two requests ever share a code, it stays the earlier one's.
+	err = q.Row(ctx, `SELECT connection_id, client_id, client_name, read_only, user_code, purge_at, denied, connection
+		FROM connection_requests WHERE `+h.column+` = ? AND purge_at > ? ORDER BY purge_at LIMIT 1`, h.value, s.now()).
+		Scan(&r.ConnectionID, &r.ClientID, &r.ClientName, &r.ReadOnly, &r.UserCode, &r.Expires, &r.denied, &r.connection)
 	return r, err
 }
 
-// Unanswered returns the request behind a link.
-func (s *Service) Unanswered(ctx context.Context, link string) (Request, error) {
-	return s.unanswered(ctx, s.db, link)
+// Unanswered returns a request that waits for its user. Without one, the error is NOT_FOUND.
+func (s *Service) Unanswered(ctx context.Context, h Handle) (Request, error) {
+	return s.unanswered(ctx, s.db, h)
 }
 
-func (s *Service) unanswered(ctx context.Context, q store.Querier, link string) (Request, error) {
-	r, err := s.findRequest(ctx, q, "link_hash", link)
+func (s *Service) unanswered(ctx context.Context, q store.Querier, h Handle) (Request, error) {
+	r, err := s.findRequest(ctx, q, h)
 	if errors.Is(err, store.ErrNoRow) || r.denied || r.connection != "" {
 		err = errNoLink
 	}
 	return r, err
 }
 
-// Answer approves the request behind a link, or with nil denies it.
-func (s *Service) Answer(ctx context.Context, link string, c *Consent) error {
-	r, err := s.Unanswered(ctx, link)
+// Answer approves a request, or with nil denies it.
+func (s *Service) Answer(ctx context.Context, h Handle, c *Consent) error {
+	r, err := s.Unanswered(ctx, h)
 	if err != nil {
 		return err
 	}
@@ -144,7 +167,7 @@ func (s *Service) Answer(ctx context.Context, link string, c *Consent) error {
 		var id string
 		err := tx.Lock(ctx, "connection name "+r.ConnectionID)
 		if err == nil {
-			_, err = s.unanswered(ctx, tx, link)
+			_, err = s.unanswered(ctx, tx, h)
 		}
 		if err == nil && c != nil {
 			id, err = s.insert(ctx, tx, r.ConnectionID, *c)
@@ -158,10 +181,12 @@ func (s *Service) Answer(ctx context.Context, link string, c *Consent) error {
 
 // Collect spends the secret of an approved request.
 func (s *Service) Collect(ctx context.Context, clientID, secret string) (t Tokens, err error) {
-	r, err := s.findRequest(ctx, s.db, "secret_hash", secret)
+	r, err := s.findRequest(ctx, s.db, Handle{"secret_hash", keys.HashToken(secret)})
 	switch {
 	case err != nil:
 		return t, store.OrMissing(err, ErrExpired)
+	case r.ClientID != clientID:
+		return t, refused("wrong_client", "it was issued to another client")
 	case r.denied:
 		return t, ErrDenied
 	case r.connection == "":
@@ -171,7 +196,7 @@ func (s *Service) Collect(ctx context.Context, clientID, secret string) (t Token
 		if c.collected {
 			return refused("device_code_replayed", "the tokens have been collected already")
 		}
-		t, err = s.issue(ctx, tx, c, keys.NewToken(refreshPrefix))
+		t, err = s.issue(ctx, tx, c, keys.NewToken(refreshPrefix), false)
 		return err
 	})
 	return t, err

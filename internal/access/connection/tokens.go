@@ -26,6 +26,7 @@ const (
 )
 
 // Tokens is what a client is given. After a refusal, Connection may still say whose it was.
+// ReadOnly is that of the access token, which may be narrower than its connection.
 type Tokens struct {
 	Connection
 	Access, Refresh string
@@ -40,18 +41,31 @@ func (s *Service) derive(prefix, refresh string) string {
 	return prefix + base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
 }
 
-func (s *Service) issue(ctx context.Context, tx *store.Tx, c Connection, refresh string) (Tokens, error) {
-	now, t := s.now(), Tokens{c, s.derive(iam.AccessTokenPrefix, refresh), refresh, accessLife}
+// issue records a refresh token and its access token. With narrow, the access token only reads.
+func (s *Service) issue(ctx context.Context, tx *store.Tx, c Connection, refresh string, narrow bool) (Tokens, error) {
+	now := s.now()
 	err := tx.Do(ctx, `INSERT INTO refresh_tokens (token_hash, connection, purge_at) VALUES (?, ?, ?)`,
 		keys.HashToken(refresh), c.ID, now.Add(idleLife))
 	if err == nil {
-		err = tx.Do(ctx, `INSERT INTO access_tokens (token_hash, connection, resource, expires_at, purge_at) VALUES (?, ?, ?, ?, ?)`,
-			keys.HashToken(t.Access), c.ID, s.resource, now.Add(accessLife), now.Add(accessLife+expiredMemory))
-	}
-	if err == nil {
 		err = tx.Do(ctx, `UPDATE connections SET collected_at = COALESCE(collected_at, ?), purge_at = ? WHERE id = ?`, now, now.Add(idleLife), c.ID)
 	}
-	return t, err
+	if err != nil {
+		return Tokens{Connection: c}, err
+	}
+	return s.withAccess(ctx, tx, Tokens{Connection: c, Refresh: refresh, ExpiresIn: accessLife}, narrow)
+}
+
+// withAccess adds the access token that goes with t.Refresh. A narrow one is another token than the
+// wide one, so that a repeated refresh gets the scope that it asks for, whatever the first one got.
+func (s *Service) withAccess(ctx context.Context, tx *store.Tx, t Tokens, narrow bool) (Tokens, error) {
+	seed := t.Refresh
+	if narrow {
+		seed, t.ReadOnly = seed+" read-only", true
+	}
+	t.Access = s.derive(iam.AccessTokenPrefix, seed)
+	expires := s.now().Add(t.ExpiresIn)
+	return t, tx.Do(ctx, `INSERT INTO access_tokens (token_hash, connection, resource, read_only, expires_at, purge_at)
+		VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`, keys.HashToken(t.Access), t.ID, s.resource, narrow, expires, expires.Add(expiredMemory))
 }
 
 var errUnknownRefresh = refused("unknown_refresh_token", "the refresh token is unknown or has expired")
@@ -62,7 +76,8 @@ func findRefresh(ctx context.Context, q store.Querier, token string) (connection
 }
 
 // Refresh spends a refresh token for its successor. vouch runs first, and may end the user's connections.
-func (s *Service) Refresh(ctx context.Context, clientID, token string, vouch func(ctx context.Context, userID string) error) (t Tokens, err error) {
+// With narrow, the access token only reads, and the successor keeps the connection's scope (RFC 6749, section 6).
+func (s *Service) Refresh(ctx context.Context, clientID, token string, narrow bool, vouch func(ctx context.Context, userID string) error) (t Tokens, err error) {
 	id, _, err := findRefresh(ctx, s.db, token)
 	if err == nil {
 		t.Connection, err = s.live(ctx, s.db, id, clientID)
@@ -82,10 +97,10 @@ func (s *Service) Refresh(ctx context.Context, clientID, token string, vouch fun
 		case spent.IsZero():
 			err = tx.Do(ctx, `UPDATE refresh_tokens SET spent_at = ?, purge_at = ? WHERE token_hash = ?`, now, now.Add(spentMemory), keys.HashToken(token))
 			if err == nil {
-				t, err = s.issue(ctx, tx, c, s.derive(refreshPrefix, token))
+				t, err = s.issue(ctx, tx, c, s.derive(refreshPrefix, token), narrow)
 			}
 		case now.Sub(spent) <= grace:
-			t, err = s.repeat(ctx, tx, c, token, spent)
+			t, err = s.repeat(ctx, tx, c, token, spent, narrow)
 		default:
 			err = s.end(ctx, tx, id)
 		}
@@ -99,13 +114,16 @@ func (s *Service) Refresh(ctx context.Context, clientID, token string, vouch fun
 
 // repeat answers a token that was just spent with the newest of its successors,
 // so that a slow caller cannot leave its client holding a spent one.
-func (s *Service) repeat(ctx context.Context, q store.Querier, c Connection, token string, spent time.Time) (_ Tokens, err error) {
+func (s *Service) repeat(ctx context.Context, tx *store.Tx, c Connection, token string, spent time.Time, narrow bool) (_ Tokens, err error) {
 	var issued time.Time
 	for err == nil && !spent.IsZero() {
 		token, issued = s.derive(refreshPrefix, token), spent
-		_, spent, err = findRefresh(ctx, q, token)
+		_, spent, err = findRefresh(ctx, tx, token)
 	}
-	return Tokens{c, s.derive(iam.AccessTokenPrefix, token), token, issued.Add(accessLife).Sub(s.now())}, err
+	if err != nil {
+		return Tokens{Connection: c}, err
+	}
+	return s.withAccess(ctx, tx, Tokens{Connection: c, Refresh: token, ExpiresIn: issued.Add(accessLife).Sub(s.now())}, narrow)
 }
 
 // RevokeToken ends the connection of a client's access or refresh token. An unknown token is no error (RFC 7009, section 2.2).

@@ -14,10 +14,11 @@ func (s *Service) resolveAccessToken(ctx context.Context, bearer string) (holder
 	h := holder{credential: Credential{Kind: KindOAuth}}
 	c := &h.credential
 	var resource string
-	var revoked bool
-	err := s.db.Row(ctx, `SELECT c.user_id, c.id, c.connection_id, c.limits, c.bound_agent, c.revoked_at IS NOT NULL, t.resource, t.expires_at
+	var revoked, narrowed bool
+	err := s.db.Row(ctx, `SELECT c.user_id, c.id, c.connection_id, c.limits, c.bound_agent, c.revoked_at IS NOT NULL, t.resource, t.expires_at, t.read_only
 		FROM access_tokens t JOIN connections c ON c.id = t.connection WHERE t.token_hash = ?`, keys.HashToken(bearer)).
-		Scan(&h.userID, &c.ID, &c.ConnectionID, store.JSON(&c.limits), &c.BoundAgent, &revoked, &resource, &c.Expires)
+		Scan(&h.userID, &c.ID, &c.ConnectionID, store.JSON(&c.limits), &c.BoundAgent, &revoked, &resource, &c.Expires, &narrowed)
+	c.limits.ReadOnly = c.limits.ReadOnly || narrowed
 	switch {
 	case err != nil:
 		return holder{}, store.OrMissing(err, invalid("unknown_token"))

@@ -10,7 +10,7 @@ import (
 
 // OAuth is the authorization server and upstream sign-in.
 type OAuth struct {
-	// Redirects are the places that clients may be sent back to: "loopback", a scheme with its colon, or an HTTPS origin.
+	// Redirects are the places that clients may be sent back to: "loopback", "reverse-domain", a scheme with its colon, or an HTTPS origin.
 	Redirects       []string
 	ClientDocuments bool
 	PinnedClients   []string
@@ -28,12 +28,17 @@ type Upstream struct {
 	Role, Workspace string
 }
 
-// LoopbackRedirects in [OAuth.Redirects] allows HTTP to the user's own machine.
-const LoopbackRedirects = "loopback"
+// The words of [OAuth.Redirects].
+const (
+	// LoopbackRedirects allows HTTP to the user's own machine.
+	LoopbackRedirects = "loopback"
+	// ReverseDomainRedirects allows an app's own scheme, such as com.example.app:.
+	ReverseDomainRedirects = "reverse-domain"
+)
 
 var (
 	defaultRedirects = []string{
-		LoopbackRedirects, "https:", "cursor:", "vscode:", "vscode-insiders:", "vscodium:", "windsurf:", "zed:", "claude:",
+		LoopbackRedirects, ReverseDomainRedirects, "https:", "cursor:", "vscode:", "vscode-insiders:", "vscodium:", "windsurf:", "zed:", "claude:",
 	}
 	// A browser runs or reads these, and hands them to no app.
 	unsafeSchemes = []string{"http:", "javascript:", "vbscript:", "data:", "file:", "blob:", "about:", "filesystem:", "view-source:"}
@@ -41,7 +46,7 @@ var (
 )
 
 func (o *OAuth) declare(f *Flags) {
-	f.List(&o.Redirects, "oauth-allowed-redirects", "where clients may be sent back to: loopback, schemes and HTTPS origins (default: "+strings.Join(defaultRedirects, " ")+")")
+	f.List(&o.Redirects, "oauth-allowed-redirects", "where clients may be sent back to: loopback, reverse-domain, schemes and HTTPS origins (default: "+strings.Join(defaultRedirects, " ")+")")
 	f.BoolVar(&o.ClientDocuments, "oauth-client-documents", true, "fetch clients' metadata documents; turn off on a host that cannot reach the internet")
 	f.Paths(&o.PinnedClients, "oauth-pinned-clients", "`files` of client metadata documents to use without fetching")
 	f.BoolVar(&o.AdvertiseIss, "oauth-advertise-iss", true, "tell clients to expect iss in the redirect; turn off for a client that drops it")
@@ -67,8 +72,8 @@ func (o *OAuth) check() (err error) {
 			if place, err = Origin(setting, place); err != nil {
 				return err
 			}
-		case place != LoopbackRedirects && !scheme.MatchString(place):
-			return Errorf(setting, "%q is not loopback, a scheme such as cursor: or an origin such as https://claude.ai", place)
+		case place != LoopbackRedirects && place != ReverseDomainRedirects && !scheme.MatchString(place):
+			return Errorf(setting, "%q is not loopback, reverse-domain, a scheme such as cursor: or an origin such as https://claude.ai", place)
 		}
 		o.Redirects[i] = place
 	}

@@ -13,6 +13,7 @@ import (
 // response: status, security headers, CSRF token and body.
 type Pages interface {
 	Approval(w http.ResponseWriter, r *http.Request, page Approval)
+	CodeEntry(w http.ResponseWriter, r *http.Request, page CodeEntry)
 	Message(w http.ResponseWriter, r *http.Request, page Message)
 	// Admit audits an attempt to sign in. If err is nil, the browser gets a session
 	// and goes on to next. If it returns an error, it has written nothing.
@@ -30,6 +31,16 @@ type Message struct {
 	Code string
 	// LinkText and LinkPath offer an optional way on, on this server.
 	LinkText, LinkPath string
+}
+
+// A CodeEntry asks for the code that a device shows.
+type CodeEntry struct {
+	// Action is the path that gets the code, as the query parameter user_code.
+	Action string
+	// Code is what the field starts with.
+	Code string
+	// Problem says why the last code was not accepted, and makes the status 400.
+	Problem string
 }
 
 // An Approval asks the signed-in user whether a client may connect.
