@@ -107,7 +107,7 @@ func (d *dropping) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) er
 	if err != nil && !d.failing {
 		// The error ends with the collector's reply, which may repeat our headers.
 		cause, _, _ := strings.Cut(err.Error(), "body: ")
-		d.log.Warn("could not export traces; they are dropped until the collector takes them", "error", strings.TrimRight(cause, " :("))
+		d.log.Warn("could not export traces; they are dropped until the collector takes them", "error", errors.New(strings.TrimRight(cause, " :(")))
 	}
 	d.failing = err != nil
 	return nil
