@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
@@ -20,9 +21,9 @@ var grantableManagement = []string{
 
 func (r *Registry) declareAgents() {
 	r.declareLedger()
-	s, read, decide := r.s.Agents, manage(iam.KeysSelf), handOut(iam.KeysSelf)
+	s, own := r.s.Agents, manage(iam.KeysSelf)
 	declare(r, Operation{
-		Name: "list-agents", need: read, ReadOnly: true,
+		Name: "list-agents", need: own, ReadOnly: true,
 		Description: "List the caller's agents, the last used first: those that signed, those registered ahead, and clients that only gave a name.",
 	}, func(ctx context.Context, c *call, _ none) (agents.List, error) {
 		all, err := s.List(ctx, c.User.UserID)
@@ -33,47 +34,50 @@ func (r *Registry) declareAgents() {
 	})
 
 	declare(r, Operation{
-		Name: "get-agent", need: read, ReadOnly: true, Description: "Show one of the caller's agents.",
-	}, onAgent(s.Get))
+		Name: "get-agent", need: own, ReadOnly: true, Description: "Show one of the caller's agents.",
+	}, func(ctx context.Context, c *call, in agents.Ref) (agents.Agent, error) {
+		agent, err := s.Get(ctx, c.User.UserID, in)
+		return c.withWrites(ctx, agent, err)
+	})
 
 	declare(r, Operation{
-		Name: "register-agent", need: decide, Idempotent: true,
+		Name: "register-agent", need: own, Idempotent: true,
 		Description: "Pin an agent ahead of its first use, by its key's thumbprint or by its issuer and subject.",
 	}, onAgent(s.Register))
 
 	declare(r, Operation{
-		Name: "update-agent", need: decide, Idempotent: true,
+		Name: "update-agent", need: own, Idempotent: true,
 		Description: "Label, pin, suspend, resume or revoke an agent. It holds from the agent's next request.",
 	}, onAgent(s.Update))
 
 	declare(r, Operation{
-		Name: "forget-agent", need: decide, Destructive: true,
+		Name: "forget-agent", need: own, Destructive: true,
 		Description: "Drop an agent from the list, with its pin, grant and suspension. What it wrote stays.",
 	}, onAgent(s.Forget))
 
 	declare(r, Operation{
-		Name: "set-agent-grant", need: decide, Idempotent: true,
+		Name: "set-agent-grant", need: own, Idempotent: true,
 		Description: "Limit an agent to some libraries, entity types and operations. Bind its credential too, or it could stop signing.",
 	}, func(ctx context.Context, c *call, in agents.GrantInput) (agents.Agent, error) {
 		if err := r.checkGrantable(in.Grant); err != nil {
 			return agents.Agent{}, err
 		}
-		agent, err := s.SetGrant(ctx, c.scope, in)
+		agent, err := s.SetGrant(ctx, c.actor(), c.scope, in)
 		return c.withWrites(ctx, agent, err)
 	})
 
 	declare(r, Operation{
-		Name: "bind-credential", need: decide, Idempotent: true,
+		Name: "bind-credential", need: own, Idempotent: true,
 		Description: "Make a token, OAuth connection or team work only with one agent's signature, or undo that.",
 	}, func(ctx context.Context, c *call, in agents.BindInput) (agents.Bound, error) {
-		return s.Bind(ctx, c.User.UserID, in)
+		return s.Bind(ctx, c.actor(), in)
 	})
 }
 
-// onAgent makes a handler of a method that returns one of the caller's agents.
-func onAgent[In any](fn func(ctx context.Context, userID string, in In) (agents.Agent, error)) handler[In, agents.Agent] {
+// onAgent makes a handler of a method that decides about one of the caller's agents.
+func onAgent[In any](fn func(ctx context.Context, by delegation.Actor, in In) (agents.Agent, error)) handler[In, agents.Agent] {
 	return func(ctx context.Context, c *call, in In) (agents.Agent, error) {
-		agent, err := fn(ctx, c.User.UserID, in)
+		agent, err := fn(ctx, c.actor(), in)
 		return c.withWrites(ctx, agent, err)
 	}
 }
@@ -121,6 +125,10 @@ func (c *call) admitRegistered(ctx context.Context) error {
 		Code: fault.AttributionRequired, Reason: "agent_not_registered", CurrentTier: string(who.Tier),
 		Message: "this server lets only registered agents write",
 		Hint:    "The user can register this one in the console, or with colophon agent pin --thumbprint=" + who.AgentThumbprint,
+	}
+	if standing.SelfPinned {
+		refusal.Message += ", and a pin does not count for the credential that made it"
+		refusal.Hint = "Give the agent a token of its own, or have the user pin it in the console or on the data folder."
 	}
 	if who.AgentThumbprint == "" {
 		refusal.MinTier = string(attribution.Software)

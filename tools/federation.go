@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/federation"
 )
 
@@ -47,15 +46,15 @@ func byUser[In, Out any](fn func(context.Context, *iam.Identity, In) (Out, error
 }
 
 func (r *Registry) declareFederationGrants() {
-	grants, own, widens := r.s.FederationGrants, manage(iam.KeysSelf), handOut(iam.KeysSelf)
+	grants, own := r.s.FederationGrants, manage(iam.KeysSelf)
 	declare(r, Operation{
-		Name: "create-federation-grant", need: widens,
+		Name: "create-federation-grant", need: own,
 		Description: "Let another server read as a user, within a scope. The enrolment URL is shown this once, works once, and lasts 15 minutes. " +
 			"An admin may name another user, whose personal library is then withheld until that user reissues the grant.",
 	}, byUser(grants.Create))
 
 	declare(r, Operation{
-		Name: "reissue-federation-grant", need: widens, Destructive: true,
+		Name: "reissue-federation-grant", need: own, Destructive: true,
 		Description: "End a grant's certificates, and make a new enrolment URL for it.",
 	}, byUser(grants.Reissue))
 
@@ -70,7 +69,7 @@ func (r *Registry) declareFederationGrants() {
 	}, byUser(grants.Suspend))
 
 	declare(r, Operation{
-		Name: "resume-federation-grant", need: widens, Idempotent: true, Description: "End a grant's suspension. Only an admin can end an admin's.",
+		Name: "resume-federation-grant", need: own, Idempotent: true, Description: "End a grant's suspension. Only an admin can end an admin's.",
 	}, byUser(grants.Resume))
 
 	declare(r, Operation{
@@ -87,7 +86,7 @@ func (r *Registry) declareFederationGrants() {
 func (r *Registry) declareFederationPeers() {
 	peers, own := r.s.FederationPeers, manage(iam.KeysSelf)
 	declare(r, Operation{
-		Name: "add-federation-peer", need: handOut(iam.KeysSelf),
+		Name: "add-federation-peer", need: own,
 		Description: "Enrol at another server, so that the caller's reads can name it as their source. Only an admin may add one at a private address.",
 	}, byUser(peers.Add))
 
@@ -111,9 +110,4 @@ func (r *Registry) declareFederationPeers() {
 	}, func(ctx context.Context, c *call, in federation.StatusQuery) (federation.Report, error) {
 		return federation.Describe(ctx, r.s.FederationGrants, peers, c.User, in)
 	})
-}
-
-// forgetUser runs in the transaction that deletes a user. Their peers go with their row.
-func (r *Registry) forgetUser(ctx context.Context, tx *store.Tx, userID string) error {
-	return r.s.IAM.RevokeGrants(ctx, tx, userID)
 }

@@ -44,13 +44,13 @@ func (r *Registry) declareLibraries() {
 	})
 
 	declare(r, Operation{
-		Name: "update-library", need: handOut(iam.MemoryWrite), Description: "Rename a shared library, or open or close it to its workspace.",
+		Name: "update-library", need: manage(iam.MemoryWrite), Description: "Rename a shared library, or open or close it to its workspace.",
 	}, func(ctx context.Context, c *call, in iam.LibraryChange) (oneLibrary, error) {
 		return libraryResult(s.UpdateLibrary(ctx, c.User, in))
 	})
 
 	declare(r, Operation{
-		Name: "delete-library", need: handOut(iam.MemoryWrite), Destructive: true, Description: "Delete a shared library, and erase all that is in it.",
+		Name: "delete-library", need: manage(iam.MemoryWrite), Destructive: true, Description: "Delete a shared library, and erase all that is in it.",
 	}, func(ctx context.Context, c *call, in iam.LibraryRef) (none, error) {
 		return none{}, s.DeleteLibrary(ctx, c.User, in)
 	})
@@ -62,7 +62,7 @@ func (r *Registry) declareLibraries() {
 	})
 
 	declare(r, Operation{
-		Name: "set-member", need: handOut(iam.MemoryRead), Idempotent: true, Description: "Add a user to a shared library, or change their role in it.",
+		Name: "set-member", need: manage(iam.MemoryRead), Idempotent: true, Description: "Add a user to a shared library, or change their role in it.",
 	}, func(ctx context.Context, c *call, in memberChange) (memberList, error) {
 		return membersResult(s.SetMember(ctx, c.User, in.MemberRef, in.Role))
 	})
@@ -71,5 +71,43 @@ func (r *Registry) declareLibraries() {
 		Name: "remove-member", need: manage(iam.MemoryRead), Idempotent: true, Description: "Take a user out of a shared library. Any member may leave.",
 	}, func(ctx context.Context, c *call, in iam.MemberRef) (memberList, error) {
 		return membersResult(s.RemoveMember(ctx, c.User, in))
+	})
+
+	r.declareLibraryChoices()
+}
+
+type mutingNew struct {
+	Enabled bool `json:"enabled"`
+}
+
+func (r *Registry) declareLibraryChoices() {
+	s, own := r.s.IAM, manage(iam.MemoryRead)
+	choose := func(choice iam.Choice) handler[iam.LibraryRef, oneLibrary] {
+		return func(ctx context.Context, c *call, in iam.LibraryRef) (oneLibrary, error) {
+			return libraryResult(s.Choose(ctx, c.User, in, choice))
+		}
+	}
+	declare(r, Operation{
+		Name: "mute-library", need: own, Idempotent: true,
+		Description: "Keep a shared library out of the searches and lists of the caller's agents, unless they name it.",
+	}, choose(iam.Muted))
+
+	declare(r, Operation{
+		Name: "unmute-library", need: own, Idempotent: true, Description: "Undo muting a library, or leaving an open one.",
+	}, choose(iam.Heard))
+
+	declare(r, Operation{
+		Name: "leave-library", need: own, Destructive: true,
+		Description: "Put a shared library out of the caller's reach, even an open one. If they are made a member again, it is muted.",
+	}, func(ctx context.Context, c *call, in iam.LibraryRef) (none, error) {
+		_, err := s.RemoveMember(ctx, c.User, iam.MemberRef{LibraryRef: in, UserID: c.User.UserID})
+		return none{}, err
+	})
+
+	declare(r, Operation{
+		Name: "mute-new-libraries", need: own, Idempotent: true,
+		Description: "Set whether the libraries that others share with the caller from now on start muted.",
+	}, func(ctx context.Context, c *call, in mutingNew) (mutingNew, error) {
+		return in, s.MuteNewLibraries(ctx, c.User, in.Enabled)
 	})
 }

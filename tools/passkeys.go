@@ -16,7 +16,7 @@ func (r *Registry) declarePasskeys() {
 	})
 
 	declare(r, Operation{
-		Name: "add-passkey", need: handOut(iam.KeysSelf), Description: "Add a passkey. Only the console can, for a user who has just signed in.",
+		Name: "add-passkey", need: own, Description: "Add a passkey. Only the console can, for a user who has just signed in.",
 	}, func(ctx context.Context, c *call, in passkey.Enrolment) (passkey.Passkey, error) {
 		return s.Enrol(ctx, c.User, in)
 	})
@@ -25,18 +25,5 @@ func (r *Registry) declarePasskeys() {
 		Name: "remove-passkey", need: own, Destructive: true, Description: "Remove one of the caller's passkeys.",
 	}, func(ctx context.Context, c *call, in passkey.Ref) (none, error) {
 		return none{}, s.Remove(ctx, c.User.UserID, in)
-	})
-
-	// A reset takes an account back, so whoever had it must not keep a way in.
-	around(r, "reset-password", func(ctx context.Context, c *call, in iam.UserRef, next handler[iam.UserRef, temporaryPassword]) (temporaryPassword, error) {
-		user, err := r.s.IAM.User(ctx, in)
-		if err != nil {
-			return temporaryPassword{}, err
-		}
-		out, err := next(ctx, c, in)
-		if err != nil {
-			return out, err
-		}
-		return out, s.RemoveAll(ctx, user.ID)
 	})
 }

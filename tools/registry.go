@@ -63,6 +63,8 @@ type Operation struct {
 	TakesDocument bool
 
 	need iam.Need
+	// act says what a call would do, so that package delegation can decide on it.
+	act actOf
 	// paths are all that a call might write. A call is stamped for those that it does.
 	paths   []attribution.Path
 	in, out reflect.Type
@@ -110,6 +112,7 @@ func New(s Services) *Registry {
 	r.declarePasskeys()
 	r.declareAgents()
 	r.declareFederation()
+	r.describeActs()
 	return r
 }
 
@@ -154,6 +157,10 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 	op.in, op.out = reflect.TypeFor[In](), reflect.TypeFor[Out]()
 	op.fields = fieldsOf(op.in)
 	required := requiredFields(op.in)
+	op.act = usualAct(&op)
+	// Giving a row's id names its library too.
+	byID := slices.ContainsFunc(required, func(f field) bool { return strings.HasSuffix(f.name, "_id") })
+	op.need.Sweeps = op.ReadOnly && !op.need.Manage && !byID
 	op.run = func(ctx context.Context, c *call, input []byte) (any, error) {
 		var in In
 		if err := decode(input, &in, required, r.s.Limits.JSONDepth+op.extraDepth); err != nil {
@@ -161,6 +168,9 @@ func declare[In, Out any](r *Registry, op Operation, fn func(ctx context.Context
 		}
 		bounded := c.isBounded(&in)
 		if err := c.authorize(ctx, &in); err != nil {
+			return nil, err
+		}
+		if err := c.decide(ctx, in); err != nil {
 			return nil, err
 		}
 		if bounded {
@@ -190,8 +200,3 @@ func around[In, Out any](r *Registry, name string, fn func(ctx context.Context, 
 
 // manage is the need of management: a capability, and a credential that may manage.
 func manage(c iam.Capability) iam.Need { return iam.Need{Capability: c, Manage: true} }
-
-// handOut is the need of management that gives access, or reaches past a credential's lists.
-func handOut(c iam.Capability) iam.Need {
-	return iam.Need{Capability: c, Manage: true, Unrestricted: true}
-}

@@ -15,7 +15,8 @@ type session struct {
 	UserID     string `json:"user_id"`
 	Workspace  string `json:"workspace"`
 	Credential struct {
-		Kind iam.Kind `json:"kind"`
+		Kind      iam.Kind `json:"kind"`
+		CanManage bool     `json:"can_manage,omitzero" jsonschema:"Whether it may make tokens and decide about agents. A client's should not."`
 	} `json:"credential"`
 	Libraries   []sessionLibrary `json:"libraries"`
 	Attribution struct {
@@ -73,6 +74,7 @@ func (r *Registry) declareSession() {
 
 func preflight(ctx context.Context, c *call, _ placeOnly) (s session, err error) {
 	s.UserID, s.Workspace, s.Credential.Kind = c.User.UserID, c.User.Workspace, c.User.Credential.Kind
+	s.Credential.CanManage = c.User.Credential.CanManage()
 	s.Attribution.Attribution, s.Attribution.Decision = c.Agent.Attribution(), c.Agent.Decision()
 	for _, lib := range c.scope.Libraries() {
 		s.Libraries = append(s.Libraries, sessionLibrary{lib.UID, lib.Name, lib.Writable})

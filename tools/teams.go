@@ -13,6 +13,8 @@ type teamRef struct {
 
 func (t teamRef) AuditTarget() string { return t.ID }
 
+func (t teamRef) teamID() string { return t.ID }
+
 type newTeam struct {
 	ID   string `json:"id,omitzero" jsonschema:"A UUID. Default: a new one."`
 	Name string `json:"name"`

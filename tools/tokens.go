@@ -35,6 +35,10 @@ type tokenRef struct {
 	keyRef
 }
 
+type revokedToken struct {
+	AlsoEnded iam.Credentials `json:"also_ended,omitzero" jsonschema:"What the token had made."`
+}
+
 type signingKeyList struct {
 	Keys []iam.SigningKey `json:"signing_keys"`
 }
@@ -43,7 +47,7 @@ func (r *Registry) declareTokens() {
 	s, own := r.s.IAM, manage(iam.KeysSelf)
 	declare(r, Operation{
 		Name: "create-api-key", need: own,
-		Description: "Make a user token. Its secret is shown this once. It reaches no more than the credential that made it.",
+		Description: "Make a user token. Its secret is shown this once. It reaches no more than the credential that made it, and ends with it.",
 	}, func(ctx context.Context, c *call, in newToken) (iam.MintedToken, error) {
 		if err := r.checkToolNames(in.Key.AllowedTools); err != nil {
 			return iam.MintedToken{}, err
@@ -59,16 +63,17 @@ func (r *Registry) declareTokens() {
 	})
 
 	declare(r, Operation{
-		Name: "revoke-api-key", need: own, Destructive: true, Idempotent: true, Description: "End a user token, given its id or the token itself.",
-	}, func(ctx context.Context, c *call, in tokenRef) (none, error) {
+		Name: "revoke-api-key", need: own, Destructive: true, Idempotent: true,
+		Description: "End a user token, given its id or the token itself. The tokens, team JWTs and federation grants that it made end too.",
+	}, func(ctx context.Context, c *call, in tokenRef) (out revokedToken, _ error) {
 		id, err := s.TokenID(ctx, in.KeyID)
 		if err == nil {
-			err = s.RevokeToken(ctx, c.User, id, in.Workspace)
+			out.AlsoEnded, err = s.RevokeToken(ctx, c.User, id, in.Workspace)
 		}
 		if err == nil {
 			c.target = id
 		}
-		return none{}, err
+		return out, err
 	})
 
 	r.declareSigningKeys()

@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
-	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 type oneUser struct {
@@ -34,10 +33,6 @@ type userChange struct {
 	User iam.UserFields `json:"user"`
 }
 
-type temporaryPassword struct {
-	Password string `json:"temporary_password" jsonschema:"Shown once. The user must change it."`
-}
-
 func (r *Registry) declareUsers() {
 	users := r.s.IAM
 	declare(r, Operation{
@@ -47,7 +42,7 @@ func (r *Registry) declareUsers() {
 	})
 
 	declare(r, Operation{
-		Name: "create-user", need: handOut(iam.UsersAdmin), Description: "Add a user, with a personal library.",
+		Name: "create-user", need: manage(iam.UsersAdmin), Description: "Add a user, with a personal library.",
 	}, func(ctx context.Context, c *call, in newUser) (oneUser, error) {
 		return userResult(users.CreateUser(ctx, cmp.Or(in.Workspace, c.User.Workspace), in.User))
 	})
@@ -88,7 +83,7 @@ func (r *Registry) declareUsers() {
 		Name: "delete-user", need: manage(iam.UsersAdmin), Destructive: true,
 		Description: "Delete a user with their credentials and personal library. What they wrote in shared libraries stays.",
 	}, func(ctx context.Context, _ *call, in iam.UserRef) (none, error) {
-		return none{}, users.DeleteUser(ctx, in, func(tx *store.Tx, userID string) error { return r.forgetUser(ctx, tx, userID) })
+		return none{}, users.DeleteUser(ctx, in)
 	})
 
 	r.declarePasswords()
@@ -96,11 +91,11 @@ func (r *Registry) declareUsers() {
 
 func (r *Registry) declarePasswords() {
 	declare(r, Operation{
-		Name: "reset-password", need: handOut(iam.UsersAdmin), Destructive: true,
-		Description: "Give a user a temporary password, and sign them out.",
-	}, func(ctx context.Context, _ *call, in iam.UserRef) (out temporaryPassword, err error) {
-		out.Password, err = r.s.IAM.ResetPassword(ctx, in)
-		return out, err
+		Name: "reset-password", need: manage(iam.UsersAdmin), Destructive: true,
+		Description: "Give a user a temporary password, and sign them out. Their tokens, team JWTs, connections and federation grants " +
+			"go on working unless revoke_credentials is set.",
+	}, func(ctx context.Context, _ *call, in iam.PasswordReset) (iam.Reset, error) {
+		return r.s.IAM.ResetPassword(ctx, in)
 	})
 
 	declare(r, Operation{

@@ -55,7 +55,7 @@ func (r *Registry) declareWorkspaces() {
 	})
 
 	declare(r, Operation{
-		Name: "update-workspace", need: admin, Description: "Rename, enable or disable a workspace.",
+		Name: "update-workspace", need: admin, Description: "Rename, enable or disable a workspace, or keep the opening of its libraries to admins.",
 	}, func(ctx context.Context, _ *call, in workspaceRecord) (oneWorkspace, error) {
 		return workspaceResult(s.UpdateWorkspace(ctx, in.Record))
 	})

@@ -12,6 +12,9 @@
 // makes sure that a signed write is made only once. Afterwards, audit records
 // what was asked and how it ended.
 //
+// Package delegation decides what a credential may make, widen or destroy, so that
+// nothing reaches further or lasts longer than what made it.
+//
 // The other packages are ways to get a credential. A connection is what a user
 // has approved for an OAuth client. Packages passkey and upstream sign a person
 // in, with an authenticator or through the operator's OpenID Connect provider.

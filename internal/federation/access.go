@@ -67,7 +67,7 @@ func (g *Grants) Admit(ctx context.Context, cert *x509.Certificate) (*Access, er
 }
 
 func (g *Grants) actAsSubject(ctx context.Context, a *Access) error {
-	user, err := g.IAM.AsFederated(ctx, a.Grant.Subject, a.Grant.ID)
+	user, err := g.IAM.AsFederated(ctx, a.Grant.Subject, a.Grant.ID, a.Grant.MadeWith)
 	var reach iam.Scope
 	if err == nil {
 		reach, err = g.IAM.Authorize(ctx, user, iam.Need{Capability: iam.MemoryRead}, iam.Target{})
@@ -76,6 +76,9 @@ func (g *Grants) actAsSubject(ctx context.Context, a *Access) error {
 		return fault.Denied(reasonSuspended, "the grant's user cannot act at present")
 	} else if err != nil {
 		return err
+	}
+	if !user.MayLendPersonal(a.Grant.Subject) {
+		a.Grant.PersonalWithheld = true
 	}
 	shared := a.Narrow(reach)
 	a.User, a.libraries = user.Within(shared), shared.Libraries()

@@ -24,6 +24,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	asn1tag "golang.org/x/crypto/cryptobyte/asn1"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -149,7 +150,7 @@ func (g *Grants) CA(ctx context.Context) ([]byte, error) {
 
 // sign completes a template as a certificate that is good for one use.
 func (ca *authority) sign(template *x509.Certificate, use x509.ExtKeyUsage, key crypto.PublicKey, now time.Time) (*x509.Certificate, error) {
-	template.NotBefore, template.NotAfter = now.Add(-clockSkew), now.Add(certificateLife)
+	template.NotBefore, template.NotAfter = now.Add(-clockSkew), delegation.Earlier(template.NotAfter, now.Add(certificateLife))
 	template.KeyUsage, template.ExtKeyUsage, template.BasicConstraintsValid = x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{use}, true
 	der, err := x509.CreateCertificate(rand.Reader, template, ca.cert, key, ca.key)
 	if err != nil {
@@ -177,6 +178,7 @@ func grantTemplate(grant Grant, baseURL string) *x509.Certificate {
 	return &x509.Certificate{
 		Subject:               pkix.Name{CommonName: "grant-" + grant.ID, Organization: []string{grant.Peer}},
 		ExtraExtensions:       []pkix.Extension{{Id: oidSubjectAltName, Value: names.BytesOrPanic()}},
+		NotAfter:              grant.Expires,
 		CRLDistributionPoints: []string{baseURL + BasePath + OpCRL},
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"math/big"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
@@ -56,25 +57,29 @@ func (g *Grants) issuer(ctx context.Context) (*authority, string, error) {
 // invite gives the grant that pick returns a new enrolment URL, and ends its certificates.
 //
 // Whoever sees the URL can enrol a server of their own. So the personal library is part
-// of the grant only if the caller could read it anyway.
+// of the grant only if the caller could read it anyway, and the grant ends with the caller's token.
 func (g *Grants) invite(ctx context.Context, id *iam.Identity, pick func(*store.Tx) (Grant, error)) (out Invitation, err error) {
 	ca, base, err := g.issuer(ctx)
 	if err != nil {
 		return out, err
 	}
 	token, now := keys.NewToken("enr_"), g.time()
+	enrollBy := delegation.Earlier(now.Add(invitationLife), id.Actor().Expires)
 	err = g.DB.Write(ctx, func(tx *store.Tx) error {
 		grant, err := pick(tx)
 		if err != nil {
 			return err
 		}
 		err = tx.Do(ctx, `UPDATE federation_grants SET status = 'pending', token_hash = ?, token_expires_at = ?, personal_withheld = ? WHERE id = ?`,
-			keys.HashToken(token), now.Add(invitationLife), !id.MayLendPersonal(grant.Subject), grant.ID)
+			keys.HashToken(token), enrollBy, !id.MayLendPersonal(grant.Subject), grant.ID)
 		if err != nil {
 			return err
 		}
 		err = tx.Do(ctx, `UPDATE federation_certificates SET ends_at = ? WHERE grant_id = ? AND (ends_at IS NULL OR ends_at > ?)`, now, grant.ID, now)
 		if err != nil {
+			return err
+		}
+		if err := id.RecordMade(ctx, tx, grant.ID); err != nil {
 			return err
 		}
 		out.Grant, err = grantByID(ctx, tx, grant.ID)
@@ -98,6 +103,8 @@ func (g *Grants) Reissue(ctx context.Context, id *iam.Identity, ref GrantRef) (I
 			err = errRevokedForGood
 		case grant.Status == Suspended:
 			err = fault.New(fault.Conflict, "the grant is suspended").WithHint("Resume it first.")
+		default:
+			err = g.mayInvite(id, grant.Scope)
 		}
 		return grant, err
 	})

@@ -10,6 +10,7 @@ import (
 	"time"
 	"uuid"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
@@ -52,6 +53,8 @@ type Grant struct {
 	RateLimit        int       `json:"rate_limit_rpm"`
 	Notes            string    `json:"notes,omitzero"`
 	CreatedBy        string    `json:"created_by"`
+	MadeWith         string    `json:"made_with,omitzero" jsonschema:"The token that made its last enrolment URL, and with which it ends."`
+	Expires          time.Time `json:"expires_at,omitzero" jsonschema:"Set if that token expires."`
 	SuspendedBy      string    `json:"suspended_by,omitzero"`
 	CertFingerprint  string    `json:"cert_fingerprint,omitzero" jsonschema:"SHA-256 of the certificate in use."`
 	CertExpires      time.Time `json:"cert_expires_at,omitzero"`
@@ -73,16 +76,16 @@ func (g Grant) AuditDetail() logged.Text {
 }
 
 // At most one certificate of a grant has been used and has no end.
-const selectGrant = `SELECT g.id, g.subject_user_id, COALESCE(u.username, ''), g.requesting_server, g.status, g.scope, g.personal_withheld,
+var selectGrant = `SELECT g.id, g.subject_user_id, COALESCE(u.username, ''), g.requesting_server, g.status, g.scope, g.personal_withheld,
 	g.rate_limit_rpm, g.notes, g.created_by, g.suspended_by, COALESCE(c.fingerprint, ''), c.expires_at, g.token_expires_at,
-	g.created_at, g.activated_at, g.revoked_at, g.last_used_at, g.last_failure_at
+	g.created_at, g.activated_at, g.revoked_at, g.last_used_at, g.last_failure_at, ` + delegation.MakerOf("g.id") + `, ` + delegation.ExpiryOf("g.id") + `
 	FROM federation_grants g LEFT JOIN users u ON u.id = g.subject_user_id
 	LEFT JOIN federation_certificates c ON c.grant_id = g.id AND c.used AND c.ends_at IS NULL `
 
 func scanGrant(s store.Scanner) (g Grant, err error) {
 	err = s.Scan(&g.ID, &g.Subject, &g.Username, &g.Peer, &g.Status, store.JSON(&g.Scope), &g.PersonalWithheld,
 		&g.RateLimit, &g.Notes, &g.CreatedBy, &g.SuspendedBy, &g.CertFingerprint, &g.CertExpires, &g.EnrollBy,
-		&g.Created, &g.Activated, &g.Revoked, &g.LastSuccess, &g.LastFailure)
+		&g.Created, &g.Activated, &g.Revoked, &g.LastSuccess, &g.LastFailure, &g.MadeWith, &g.Expires)
 	return g, err
 }
 
@@ -160,15 +163,14 @@ func (in *NewGrant) settle() (err error) {
 	return label.Optional("notes", &in.Notes)
 }
 
-func (g *Grants) mayMake(id *iam.Identity, in NewGrant) error {
-	switch shared := in.Scope.Guarded(); {
+// mayInvite refuses a user who may not hand a scope to another server, by a new grant or by reissuing one.
+func (g *Grants) mayInvite(id *iam.Identity, scope Scope) error {
+	switch shared := scope.Guarded(); {
 	case id.Can(iam.KeysAdmin):
 	case g.adminsOnly:
-		return fault.Denied("role_insufficient", "on this server, only an admin may make a grant")
+		return fault.Denied("role_insufficient", "on this server, only an admin may make or reissue a grant")
 	case len(shared) > 0:
 		return fault.Denied("role_insufficient", "only an admin may share %s", strings.Join(shared, " or "))
-	case in.RateLimit > defaultRate:
-		return fault.Denied("role_insufficient", "only an admin may allow more than %d requests a minute", defaultRate)
 	}
 	return nil
 }
@@ -178,8 +180,11 @@ func (g *Grants) Create(ctx context.Context, id *iam.Identity, in NewGrant) (Inv
 	if err := in.settle(); err != nil {
 		return Invitation{}, err
 	}
-	if err := g.mayMake(id, in); err != nil {
+	if err := g.mayInvite(id, in.Scope); err != nil {
 		return Invitation{}, err
+	}
+	if in.RateLimit > defaultRate && !id.Can(iam.KeysAdmin) {
+		return Invitation{}, fault.Denied("role_insufficient", "only an admin may allow more than %d requests a minute", defaultRate)
 	}
 	subject, reach, err := g.IAM.GrantSubject(ctx, id, in.User)
 	if err != nil {

@@ -25,9 +25,10 @@ type obtained struct {
 	withheld  bool
 }
 
-// renewAt is never at once, whatever life the peer gave the certificate.
+// renewAt is never at once, whatever life the peer gave the certificate. A grant that is about to end gives short ones.
 func (o obtained) renewAt(now time.Time) time.Time {
-	return now.Add(max(o.cert.NotAfter.Sub(now)-renewBefore, renewRetry))
+	life := o.cert.NotAfter.Sub(now)
+	return now.Add(max(life-renewBefore, life/2, renewRetry))
 }
 
 // obtain makes a key, and has the peer certify it.

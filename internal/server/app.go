@@ -128,6 +128,7 @@ func (a *App) openCore(ctx context.Context) (err error) {
 		DB: a.DB, Root: a.Root, Vault: a.Vault, Now: a.Now, Resource: a.PublicURL() + "/mcp",
 		BearerToken: c.Access.BearerToken.Reveal(), BootstrapByAPI: c.Access.BootstrapMode == config.BootstrapByAPI,
 		SignDeletion: a.signDeletion,
+		MaxLibraries: c.Limits.Libraries,
 	})
 	a.every(30*time.Second, "save when credentials were used", a.IAM.SaveLastUse)
 	a.every(time.Minute, "delete expired rows", func(ctx context.Context) error { return a.DB.Purge(ctx, a.Now()) })

@@ -8,7 +8,7 @@ import (
 )
 
 func (a *App) openWeb(context.Context) (err error) {
-	a.Passkeys, err = passkey.New(a.DB, a.PublicURL(), a.Now)
+	a.Passkeys, err = passkey.New(a.DB, a.IAM, a.PublicURL(), a.Now)
 	return err
 }
 

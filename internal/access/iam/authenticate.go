@@ -5,7 +5,9 @@ import (
 	"crypto/sha256"
 	"errors"
 	"strings"
+	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -54,7 +56,7 @@ func (s *Service) Authenticate(ctx context.Context, bearer string) (*Identity, e
 		return nil, err
 	}
 	now := s.now()
-	if expires := id.Credential.Expires; !expires.IsZero() && !now.Before(expires) {
+	if id.Credential.expired(now) {
 		return nil, errExpired
 	}
 	s.noteUse(id.Credential, now)
@@ -64,7 +66,7 @@ func (s *Service) Authenticate(ctx context.Context, bearer string) (*Identity, e
 func (s *Service) resolve(ctx context.Context, bearer string, sum [sha256.Size]byte) (holder, error) {
 	if kind, ok := s.serverTokens[sum]; ok {
 		userID, err := s.FirstAdmin(ctx)
-		return holder{userID, Credential{Kind: kind, limits: unlimited(), manage: true}}, err
+		return holder{userID, Credential{Kind: kind, limits: delegation.Unlimited(), manage: true}}, err
 	}
 	switch {
 	case strings.HasPrefix(bearer, userTokenPrefix):
@@ -83,11 +85,20 @@ func (s *Service) identify(ctx context.Context, version int64, h holder) (*Ident
 	if err != nil {
 		return nil, err
 	}
+	kind := h.credential.Kind
+	if kind == KindOAuth || kind == KindBrowser {
+		// These come from a sign-in, which may be older than the note of it.
+		if err := s.noteSignIn(ctx, user); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.inherit(ctx, &h); err != nil {
+		return nil, err
+	}
 	reach, err := reachOf(ctx, s.db, user.ID, user.Workspace)
 	if err != nil {
 		return nil, err
 	}
-	kind := h.credential.Kind
 	id := &Identity{
 		UserID: user.ID, Username: user.Username, Workspace: user.Workspace, Credential: h.credential,
 		MustChangePassword: user.MustChangePassword && (kind == KindLoginJWT || kind == KindBrowser),
@@ -129,10 +140,17 @@ func (s *Service) vouch(ctx context.Context, h holder) (*Identity, error) {
 	return s.identify(ctx, version, h)
 }
 
-// AsFederated returns the read-only identity of a federation grant's subject.
-func (s *Service) AsFederated(ctx context.Context, userID, grantID string) (*Identity, error) {
-	return s.vouch(ctx, holder{userID, Credential{Kind: KindFederation, ID: grantID, limits: Limits{AllLibraries: true, ReadOnly: true}}})
+// AsFederated returns the read-only identity of a federation grant's subject. madeWith is the token that made the grant, or "".
+func (s *Service) AsFederated(ctx context.Context, userID, grantID, madeWith string) (*Identity, error) {
+	limits := Limits{AllLibraries: true, ReadOnly: true}
+	id, err := s.vouch(ctx, holder{userID, Credential{Kind: KindFederation, ID: grantID, limits: limits, madeWith: madeWith}})
+	if err == nil && id.Credential.expired(s.now()) {
+		return nil, errExpired
+	}
+	return id, err
 }
+
+func (c Credential) expired(now time.Time) bool { return !c.Expires.IsZero() && !now.Before(c.Expires) }
 
 // AsLocal returns the identity of the command line on a data folder: the user
 // with this id or name, or by default the longest-standing admin.
@@ -147,5 +165,5 @@ func (s *Service) AsLocal(ctx context.Context, user string) (*Identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.vouch(ctx, holder{u.ID, Credential{Kind: KindLocal, limits: unlimited(), manage: true}})
+	return s.vouch(ctx, holder{u.ID, Credential{Kind: KindLocal, limits: delegation.Unlimited(), manage: true}})
 }

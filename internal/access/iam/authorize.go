@@ -16,9 +16,8 @@ type Need struct {
 	Manage bool
 	// OrOAuth lets an OAuth token, which never manages, through as well.
 	OrOAuth bool
-	// Unrestricted is true for management that hands out access. A credential
-	// with a library or tool list may not, as it could hand itself more.
-	Unrestricted bool
+	// Sweeps is true for a read that looks through every library, and so passes over the muted ones.
+	Sweeps bool
 }
 
 // Target is the part of a call's input that narrows it to a place.
@@ -43,10 +42,7 @@ func (id *Identity) Permits(n Need) error {
 	case n.Manage && !c.manage && (!n.OrOAuth || c.Kind != KindOAuth):
 		return fault.Denied("credential_cannot_manage", "this credential may not be used for management").
 			WithHint("Use a token made with manage, or sign in with a password.")
-	case n.Unrestricted && (c.limits.restricted() || c.BoundAgent != ""):
-		return fault.Denied("credential_restricted", "a restricted credential may not hand out access").
-			WithHint("Use a token without restrictions, or sign in with a password.")
-	case n.Tool != "" && !c.limits.allowsTool(n.Tool):
+	case n.Tool != "" && !c.limits.AllowsTool(n.Tool):
 		return fault.Denied("tool_not_allowed", "this token may not call %s", n.Tool).
 			WithHint("Use a token whose allowed_tools include it.")
 	case n.Capability == MemoryWrite && !n.Manage && c.limits.ReadOnly:
@@ -81,6 +77,8 @@ func (s *Service) Authorize(ctx context.Context, id *Identity, n Need, t Target,
 			return Scope{}, err
 		}
 		scope.libraries = []Library{lib}
+	} else if n.Sweeps && id.Credential.Kind != KindBrowser {
+		scope = scope.withoutMuted()
 	}
 	return scope, nil
 }

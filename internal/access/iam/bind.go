@@ -58,6 +58,11 @@ func Bind(ctx context.Context, tx *store.Tx, userID, ref, agentID string) (Bindi
 	return Binding{}, fault.Invalid("%d credentials have that name: give an id, such as %s", len(found), found[0].ID)
 }
 
+// OnlyWritable returns the part of the scope that can be written to.
+func (s Scope) OnlyWritable() Scope {
+	return s.Narrow(func(lib Library) (Types, bool) { return Types{}, lib.Writable })
+}
+
 // ReadOnly returns the scope with no library writable.
 func (s Scope) ReadOnly() Scope {
 	s.libraries = slices.Clone(s.libraries)

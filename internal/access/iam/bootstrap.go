@@ -5,6 +5,7 @@ import (
 	"time"
 	"uuid"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -86,7 +87,7 @@ func (s *Service) Bootstrap(ctx context.Context) (out Bootstrapped, err error) {
 			return spent
 		}
 		minted, err := s.insertToken(ctx, tx, tokenRow{
-			userID: out.UserID, issuedBy: out.UserID, name: "bootstrap", limits: unlimited(), manage: true,
+			userID: out.UserID, issuedBy: out.UserID, name: "bootstrap", limits: delegation.Unlimited(), manage: true,
 		})
 		out.APIKey = minted.Plaintext
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -33,5 +34,5 @@ func (s *Service) AsDev(ctx context.Context, userID string) (*Identity, error) {
 		return nil, err
 	}
 	// It cannot manage, so nothing made in development outlives it as a credential.
-	return s.vouch(ctx, holder{userID, Credential{Kind: KindDev, limits: unlimited()}})
+	return s.vouch(ctx, holder{userID, Credential{Kind: KindDev, limits: delegation.Unlimited()}})
 }

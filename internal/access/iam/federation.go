@@ -3,8 +3,6 @@ package iam
 import (
 	"context"
 	"slices"
-
-	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
 // GrantSubject returns the user whom a federation grant is to act as, and the libraries
@@ -44,12 +42,6 @@ func TypesOnPeer(narrow func(Scope) Scope) (types Types, ok bool) {
 	const remote = "federated"
 	lib, ok := narrow(Scope{libraries: []Library{{UID: remote}}}).Library(remote)
 	return lib.types, ok
-}
-
-// RevokeGrants ends the federation grants that act as a user.
-func (s *Service) RevokeGrants(ctx context.Context, tx *store.Tx, userID string) error {
-	return tx.Do(ctx, `UPDATE federation_grants SET status = 'revoked', revoked_at = ?, token_hash = NULL, token_expires_at = NULL
-		WHERE subject_user_id = ? AND status <> 'revoked'`, s.time(), userID)
 }
 
 // FindLibrary returns the one of the libraries with this uid, or failing that this name.

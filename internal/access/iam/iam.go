@@ -33,6 +33,8 @@ type Options struct {
 	BootstrapByAPI bool
 	// SignDeletion runs in the transaction that deletes a library.
 	SignDeletion func(ctx context.Context, tx *store.Tx, library string) error
+	// MaxLibraries is the most shared libraries that one user may have made.
+	MaxLibraries int
 }
 
 // Service answers who a caller is and what they may reach, and manages both.
@@ -44,6 +46,7 @@ type Service struct {
 	resource       string
 	bootstrapByAPI bool
 	signDeletion   func(ctx context.Context, tx *store.Tx, library string) error
+	maxLibraries   int
 
 	serverTokens map[[sha256.Size]byte]Kind
 	identities   *store.Cache[[sha256.Size]byte, *Identity]
@@ -59,6 +62,7 @@ func New(o Options) *Service {
 	s := &Service{
 		db: o.DB, root: o.Root, vault: o.Vault, now: o.Now, resource: o.Resource, bootstrapByAPI: o.BootstrapByAPI,
 		signDeletion: o.SignDeletion,
+		maxLibraries: o.MaxLibraries,
 		serverTokens: map[[sha256.Size]byte]Kind{},
 		identities:   store.NewCache[[sha256.Size]byte, *Identity](4096),
 		throttle:     throttle.Counter{DB: o.DB, Now: o.Now},

@@ -3,6 +3,8 @@ package iam
 import (
 	"slices"
 	"time"
+
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 )
 
 // Kind is the kind of credential that a caller presented.
@@ -23,41 +25,11 @@ const (
 	KindDev   Kind = "dev"
 )
 
-// Limits is how a credential narrows its user's reach. The zero value reaches no library.
-type Limits struct {
-	AllLibraries bool     `json:"all_libraries,omitzero"`
-	Libraries    []string `json:"libraries,omitempty"`
-	// NoPersonal keeps the personal library out of AllLibraries.
-	NoPersonal bool `json:"no_personal,omitzero"`
-	ReadOnly   bool `json:"read_only,omitzero"`
-	// Tools, unless empty, are the only tools that may be called.
-	Tools []string `json:"tools,omitempty"`
-	// Peers are the federation peers that may be asked, by host, or "*" for all.
-	Peers []string `json:"peers,omitempty"`
-}
+// Limits is how a credential narrows its user's reach.
+type Limits = delegation.Limits
 
-// AllPeers in [Limits.Peers] stands for every peer of the user.
-const AllPeers = "*"
-
-// unlimited is the limits of a user who signed in as themselves.
-func unlimited() Limits { return Limits{AllLibraries: true, Peers: []string{AllPeers}} }
-
-func (l Limits) restricted() bool { return !l.AllLibraries || l.ReadOnly || len(l.Tools) > 0 }
-
-func (l Limits) allowsLibrary(lib Library) bool {
-	if lib.Personal && l.NoPersonal {
-		return false
-	}
-	return l.AllLibraries || slices.Contains(l.Libraries, lib.UID)
-}
-
-func (l Limits) allowsTool(name string) bool {
-	return len(l.Tools) == 0 || slices.Contains(l.Tools, name)
-}
-
-func (l Limits) allowsPeer(host string) bool {
-	return slices.Contains(l.Peers, AllPeers) || slices.Contains(l.Peers, host)
-}
+// AllPeers in a list of peers stands for every peer of the user.
+const AllPeers = delegation.AllPeers
 
 // Credential is what a caller presented, without its secret.
 type Credential struct {
@@ -75,6 +47,10 @@ type Credential struct {
 	manage bool
 	// teamWorkspaces are the workspaces attached to a team JWT's team.
 	teamWorkspaces []string
+	// madeWith is the token that made it, if one did. line is its id in stamps and those
+	// of all makers above it, and agentHeld those of them that an agent has signed with.
+	madeWith        string
+	line, agentHeld []string
 }
 
 // StampID is the credential_id on what the credential writes. A token and a team have their id,
@@ -110,14 +86,14 @@ type Identity struct {
 func (id *Identity) Can(c Capability) bool { return rolesCan(id.roles, c) }
 
 // MayAskPeer reports whether the credential may query one of its user's federation peers.
-func (id *Identity) MayAskPeer(host string) bool { return id.Credential.limits.allowsPeer(host) }
+func (id *Identity) MayAskPeer(host string) bool { return id.Credential.limits.AllowsPeer(host) }
 
 // scopeOf is the part of a user's reach that the credential leaves.
 func (id *Identity) scopeOf(reach []Library) []Library {
 	var libraries []Library
 	c := id.Credential
 	for _, lib := range reach {
-		if !id.Can(MemoryRead) || !c.limits.allowsLibrary(lib) {
+		if !id.Can(MemoryRead) || !c.limits.AllowsLibrary(lib.UID, lib.Personal) {
 			continue
 		}
 		if c.Kind == KindTeamJWT && (lib.Personal || !slices.Contains(c.teamWorkspaces, lib.Workspace)) {

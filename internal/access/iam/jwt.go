@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/jose"
 )
@@ -45,6 +46,9 @@ func epochPrefix(u User) string { return strconv.FormatInt(u.epoch, 10) + "-" }
 
 // NewLogin returns a login JWT for a user who has just signed in.
 func (s *Service) NewLogin(ctx context.Context, user User) (Login, error) {
+	if err := s.noteSignIn(ctx, user); err != nil {
+		return Login{}, err
+	}
 	now := s.time().Truncate(time.Second)
 	expires := now.Add(loginLife)
 	token, err := s.sign(ctx, s.db, claims{
@@ -87,7 +91,7 @@ func (s *Service) resolveLogin(ctx context.Context, c claims) (holder, error) {
 	if !strings.HasPrefix(c.ID, epochPrefix(user)) || c.Workspace != user.Workspace {
 		return holder{}, invalid("signed_out")
 	}
-	return holder{user.ID, Credential{Kind: KindLoginJWT, Expires: time.Unix(c.Expires, 0), limits: unlimited(), manage: true}}, nil
+	return holder{user.ID, Credential{Kind: KindLoginJWT, Expires: time.Unix(c.Expires, 0), limits: delegation.Unlimited(), manage: true}}, nil
 }
 
 func (s *Service) resolveTeam(ctx context.Context, c claims) (holder, error) {
@@ -108,6 +112,6 @@ func (s *Service) resolveTeam(ctx context.Context, c claims) (holder, error) {
 	}
 	return holder{t.ownerID, Credential{
 		Kind: KindTeamJWT, ID: t.ID, BoundAgent: t.boundAgent, Expires: time.Unix(c.Expires, 0).Add(teamLeeway),
-		limits: t.limits, teamWorkspaces: t.WorkspaceIDs,
+		limits: t.limits, teamWorkspaces: t.WorkspaceIDs, madeWith: t.MadeWith,
 	}}, nil
 }

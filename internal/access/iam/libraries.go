@@ -10,12 +10,17 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
-// reachOf lists what a user can reach, before any credential narrows it: their
-// personal library, their memberships, and the open libraries of one workspace.
+// reachOf lists what a user can reach, before any credential narrows it.
 func reachOf(ctx context.Context, q store.Querier, userID, openIn string) ([]Library, error) {
+	offered, err := offeredTo(ctx, q, userID, openIn)
+	return slices.DeleteFunc(offered, func(lib Library) bool { return lib.Left }), err
+}
+
+// offeredTo lists a user's personal library, their memberships, and the open libraries of one workspace, left or not.
+func offeredTo(ctx context.Context, q store.Querier, userID, openIn string) ([]Library, error) {
 	return store.All(ctx, q, func(s store.Scanner) (Library, error) {
 		lib, err := scanLibrary(s)
-		if lib.Open && lib.Workspace == openIn && !lib.Role.AtLeast(LibraryWriter) {
+		if lib.Open && lib.Workspace == openIn && !lib.Left && !lib.Role.AtLeast(LibraryWriter) {
 			lib.Role = LibraryWriter
 		}
 		return lib, err
@@ -26,33 +31,45 @@ func reachOf(ctx context.Context, q store.Querier, userID, openIn string) ([]Lib
 		userID, userID, userID, openIn)
 }
 
-// The first argument is the user whose role is wanted.
+// The first argument is the user whose role and choice are wanted.
 const (
-	selectLibrary = `SELECT l.id, l.name, w.id, l.personal_to IS NOT NULL, l.is_open, COALESCE(m.role, '')
+	selectLibrary = `SELECT l.id, l.name, w.id, l.personal_to IS NOT NULL, l.is_open, COALESCE(m.role, ''),
+			l.made_by = me.id, COALESCE(c.choice, ''), me.mutes_new_libraries
 		FROM libraries l
+		JOIN users me ON me.id = ?
 		LEFT JOIN users u ON u.id = l.personal_to
 		JOIN workspaces w ON w.id = COALESCE(l.workspace_id, u.workspace_id)
-		LEFT JOIN library_members m ON m.library_id = l.id AND m.user_id = ?
+		LEFT JOIN library_members m ON m.library_id = l.id AND m.user_id = me.id
+		LEFT JOIN library_choices c ON c.library_id = l.id AND c.user_id = me.id
 		WHERE l.deleted_at IS NULL `
 	libraryOrder = ` ORDER BY l.personal_to IS NULL, l.created_at, l.id`
 )
 
 func scanLibrary(s store.Scanner) (lib Library, err error) {
-	err = s.Scan(&lib.UID, &lib.Name, &lib.Workspace, &lib.Personal, &lib.Open, &lib.Role)
-	if lib.Personal {
+	var choice Choice
+	var mutesNew bool
+	err = s.Scan(&lib.UID, &lib.Name, &lib.Workspace, &lib.Personal, &lib.Open, &lib.Role, &lib.own, &choice, &mutesNew)
+	switch member := lib.Role != ""; {
+	case lib.Personal:
 		lib.Role = LibraryOwner
+	case choice == Left:
+		lib.Left, lib.Muted = !member, member
+	case choice == "":
+		lib.Muted = mutesNew && !lib.own
+	default:
+		lib.Muted = choice == Muted
 	}
 	return lib, err
 }
 
-// ManagedLibraries lists all that the caller's user reaches, whatever the
+// ManagedLibraries lists all that the caller's user reaches or has left, whatever the
 // credential's limits. An admin also sees the other shared libraries, without a role.
 func (s *Service) ManagedLibraries(ctx context.Context, id *Identity) ([]Library, error) {
 	return managedLibraries(ctx, s.db, id)
 }
 
 func managedLibraries(ctx context.Context, q store.Querier, id *Identity) ([]Library, error) {
-	libraries, err := reachOf(ctx, q, id.UserID, id.Workspace)
+	libraries, err := offeredTo(ctx, q, id.UserID, id.Workspace)
 	if err != nil {
 		return nil, err
 	}
@@ -121,16 +138,38 @@ func (s *Service) CreateLibrary(ctx context.Context, id *Identity, in NewLibrary
 		if err := CheckWorkspaceID(lib.Workspace); err != nil {
 			return err
 		}
+		if lib.Open {
+			if err := mayOpen(ctx, tx, id, lib.Workspace); err != nil {
+				return err
+			}
+		}
 		lib.UID, err = s.insertLibrary(ctx, tx, id.UserID, lib.Workspace, lib.Name, lib.Open)
 		return err
 	})
 	return lib, err
 }
 
+func mayOpen(ctx context.Context, q store.Querier, id *Identity, workspace string) error {
+	w, err := workspaceByID(ctx, q, workspace)
+	if err == nil && w.OnlyAdminsOpen && !id.Can(WorkspacesAdmin) {
+		return fault.Denied("role_insufficient", "in this workspace, only an admin may open a library to everyone").
+			WithHint("Add its members one by one, or ask an admin to open it.")
+	}
+	return err
+}
+
 func (s *Service) insertLibrary(ctx context.Context, tx *store.Tx, ownerID, workspace, name string, open bool) (string, error) {
+	made, err := store.Value[int](tx.Row(ctx, `SELECT COUNT(*) FROM libraries WHERE made_by = ? AND deleted_at IS NULL`, ownerID))
+	if err != nil {
+		return "", err
+	}
+	if made >= s.maxLibraries {
+		return "", fault.New(fault.TooLarge, "a user may make at most %d shared libraries (COLOPHON_MAX_LIBRARIES)", s.maxLibraries).
+			WithHint("Delete one, or ask the operator to raise the limit.")
+	}
 	uid := keys.NewID("lib", s.now())
-	err := tx.Do(ctx, `INSERT INTO libraries (id, name, workspace_id, is_open, created_at) VALUES (?, ?, ?, ?, ?)`,
-		uid, name, workspace, open, s.time())
+	err = tx.Do(ctx, `INSERT INTO libraries (id, name, workspace_id, is_open, made_by, created_at) VALUES (?, ?, ?, ?, ?, ?)`,
+		uid, name, workspace, open, ownerID, s.time())
 	if err != nil {
 		return "", err
 	}
@@ -149,6 +188,11 @@ func (s *Service) UpdateLibrary(ctx context.Context, id *Identity, in LibraryCha
 	err = s.change(ctx, func(tx *store.Tx) (err error) {
 		if lib, err = in.find(ctx, tx, id, LibraryOwner); err != nil {
 			return err
+		}
+		if opens := in.Open != nil && *in.Open && !lib.Open; opens {
+			if err := mayOpen(ctx, tx, id, lib.Workspace); err != nil {
+				return err
+			}
 		}
 		assign(&lib.Name, in.Name)
 		assign(&lib.Open, in.Open)

@@ -56,7 +56,7 @@ func (s *Service) SetMember(ctx context.Context, id *Identity, ref MemberRef, ro
 	return s.changeMember(ctx, id, ref, role)
 }
 
-// RemoveMember takes a user out of a library. Any member may leave.
+// RemoveMember takes a user out of a library. Anyone may take themselves out, also of an open one, and it then stays away.
 func (s *Service) RemoveMember(ctx context.Context, id *Identity, ref MemberRef) ([]Member, error) {
 	return s.changeMember(ctx, id, ref, "")
 }
@@ -86,12 +86,23 @@ func (s *Service) changeMember(ctx context.Context, id *Identity, ref MemberRef,
 		default:
 			err = putMember(ctx, tx, lib.UID, member.UserID, role)
 		}
+		if err == nil && member.UserID == id.UserID {
+			err = noteOwnChange(ctx, tx, id.UserID, lib.UID, role)
+		}
 		if err == nil {
 			members, err = membersOf(ctx, tx, lib.UID)
 		}
 		return err
 	})
 	return members, err
+}
+
+// noteOwnChange remembers that a user has left a library, or has put themselves back in it.
+func noteOwnChange(ctx context.Context, tx *store.Tx, userID, uid string, role MemberRole) error {
+	if role == "" {
+		return putChoice(ctx, tx, userID, uid, Left)
+	}
+	return tx.Do(ctx, `DELETE FROM library_choices WHERE user_id = ? AND library_id = ? AND choice = ?`, userID, uid, string(Left))
 }
 
 // memberCandidate finds a user with their present role. Users of other tenants

@@ -48,7 +48,7 @@ func (s *Service) EnsureWorkspace(ctx context.Context, id *Identity, workspace, 
 	err = s.change(ctx, func(tx *store.Tx) (err error) {
 		w, err = ownedWorkspace(ctx, tx, id, workspace)
 		if created = errors.Is(err, errNoWorkspace); created {
-			if err := insertWorkspace(ctx, tx, Workspace{workspace, name, id.UserID, true, s.time()}); err != nil {
+			if err := insertWorkspace(ctx, tx, Workspace{ID: workspace, Name: name, Owner: id.UserID, Enabled: true, Created: s.time()}); err != nil {
 				return err
 			}
 			w, err = ownedWorkspace(ctx, tx, id, workspace)

@@ -20,7 +20,11 @@ type Library struct {
 	Open      bool       `json:"open" jsonschema:"Whether everyone in its workspace reaches it."`
 	Role      MemberRole `json:"role,omitzero"`
 	Writable  bool       `json:"writable"`
+	Muted     bool       `json:"muted,omitzero" jsonschema:"Whether reads pass over it unless they name it."`
+	Left      bool       `json:"left,omitzero" jsonschema:"Whether the user has left it, though it is open."`
 
+	// own is true if the user made it.
+	own   bool
 	types Types
 }
 
@@ -109,7 +113,7 @@ func (s Scope) Target() (Library, error) {
 		if lib.Writable && lib.Personal {
 			return lib, nil
 		}
-		if lib.Writable {
+		if lib.Writable && !lib.Muted {
 			writable = append(writable, lib)
 		}
 	}
@@ -141,6 +145,14 @@ func (s Scope) Narrow(keep func(Library) (Types, bool)) Scope {
 		}
 	}
 	return narrowed
+}
+
+func (s Scope) withoutMuted() Scope {
+	isMuted := func(lib Library) bool { return lib.Muted }
+	if slices.ContainsFunc(s.libraries, isMuted) {
+		s.libraries = slices.DeleteFunc(slices.Clone(s.libraries), isMuted)
+	}
+	return s
 }
 
 // Where returns the SQL condition, and its arguments, for the rows in the scope.
@@ -179,12 +191,16 @@ func findLibrary(libraries []Library, ref string) (Library, error) {
 		return libraries[i], nil
 	}
 	key := text.NameKey(ref)
-	var named []Library
-	for _, lib := range libraries {
-		if text.NameKey(lib.Name) == key {
-			named = append(named, lib)
-		}
+	named := slices.DeleteFunc(slices.Clone(libraries), func(lib Library) bool { return text.NameKey(lib.Name) != key })
+	if key == text.NameKey(personalName) {
+		// A credential that lacks the personal library must not send what was meant for it to a colleague.
+		named = slices.DeleteFunc(named, func(lib Library) bool { return !lib.Personal && !lib.own })
 	}
+	nearest := 0
+	for _, lib := range named {
+		nearest = max(nearest, lib.nearness())
+	}
+	named = slices.DeleteFunc(named, func(lib Library) bool { return lib.nearness() < nearest })
 	switch len(named) {
 	case 0:
 		return Library{}, fault.Missing("library").WithHint("list_libraries shows the libraries within reach.")
@@ -192,4 +208,17 @@ func findLibrary(libraries []Library, ref string) (Library, error) {
 		return named[0], nil
 	}
 	return Library{}, choose("more than one library has that name", named)
+}
+
+// nearness orders libraries of one name, so that nobody can take a name from a user by sharing a library with them.
+func (lib Library) nearness() int {
+	switch {
+	case lib.Personal:
+		return 3
+	case lib.own:
+		return 2
+	case !lib.Muted && !lib.Left:
+		return 1
+	}
+	return 0
 }

@@ -165,18 +165,51 @@ func (s *Service) ChangePassword(ctx context.Context, id *Identity, remoteAddr s
 	return s.change(ctx, func(tx *store.Tx) error { return setPassword(ctx, tx, user.ID, hash, false, id.Credential.ID) })
 }
 
+// PasswordReset is the input of reset-password.
+type PasswordReset struct {
+	UserRef
+	RevokeCredentials bool `json:"revoke_credentials,omitzero" jsonschema:"Also end their tokens, team JWTs, connections and federation grants."`
+}
+
+// Reset is the result of reset-password.
+type Reset struct {
+	Password string      `json:"temporary_password" jsonschema:"Shown once. The user must change it."`
+	Live     Credentials `json:"live_credentials" jsonschema:"What still acts as the user, without any password."`
+	Revoked  Credentials `json:"revoked_credentials,omitzero"`
+	Hint     string      `json:"hint,omitzero"`
+}
+
 // ResetPassword gives a user a temporary password, which they must change.
-func (s *Service) ResetPassword(ctx context.Context, ref UserRef) (string, error) {
-	user, err := ref.find(ctx, s.db)
+func (s *Service) ResetPassword(ctx context.Context, in PasswordReset) (out Reset, err error) {
+	user, err := in.find(ctx, s.db)
 	if err != nil {
-		return "", err
+		return out, err
 	}
-	temporary := rand.Text()
-	hash, err := s.hashPassword(ctx, user.Username, temporary)
+	out.Password = rand.Text()
+	hash, err := s.hashPassword(ctx, user.Username, out.Password)
 	if err != nil {
-		return "", err
+		return Reset{}, err
 	}
-	return temporary, s.change(ctx, func(tx *store.Tx) error { return setPassword(ctx, tx, user.ID, hash, true, "") })
+	err = s.change(ctx, func(tx *store.Tx) (err error) {
+		if out.Live, err = s.liveCredentials(ctx, tx, user.ID); err != nil {
+			return err
+		}
+		if in.RevokeCredentials {
+			out.Revoked, out.Live = out.Live, Credentials{}
+			if err := s.revokeCredentials(ctx, tx, user.ID); err != nil {
+				return err
+			}
+		}
+		// A reset takes an account back, so whoever had it must not keep a way to sign in.
+		if err := tx.Do(ctx, `DELETE FROM passkeys WHERE user_id = ?`, user.ID); err != nil {
+			return err
+		}
+		return setPassword(ctx, tx, user.ID, hash, true, "")
+	})
+	if out.Live != (Credentials{}) {
+		out.Hint = "These still act as the user: " + out.Live.String() + ". To end them, reset again with revoke_credentials."
+	}
+	return out, err
 }
 
 func setPassword(ctx context.Context, tx *store.Tx, userID, hash string, temporary bool, keepSession string) error {

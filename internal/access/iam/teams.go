@@ -8,6 +8,7 @@ import (
 	"time"
 	"uuid"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -24,6 +25,8 @@ type Team struct {
 	WorkspaceIDs []string  `json:"workspace_ids"`
 	Peers        []string  `json:"peers,omitempty"`
 	Created      time.Time `json:"created"`
+	MadeWith     string    `json:"made_with,omitzero" jsonschema:"The token that made its JWT, which ends with that token."`
+	Expires      time.Time `json:"expires,omitzero" jsonschema:"Set if that token expires."`
 	JWT          string    `json:"jwt,omitzero" jsonschema:"Shown once, when it is made."`
 
 	ownerID    string
@@ -36,10 +39,11 @@ var (
 	errTeamTaken = fault.New(fault.Conflict, "Team id is already in use.").Because("team_owner_conflict")
 )
 
-const selectTeam = `SELECT id, name, active, active_jti, created_at, owner_id, bound_agent, limits FROM teams `
+var selectTeam = `SELECT id, name, active, active_jti, created_at, owner_id, bound_agent, limits, ` +
+	delegation.MakerOf("teams.id") + `, ` + delegation.ExpiryOf("teams.id") + ` FROM teams `
 
 func scanTeam(s store.Scanner) (t Team, err error) {
-	err = s.Scan(&t.ID, &t.Name, &t.Active, &t.ActiveJTI, &t.Created, &t.ownerID, &t.boundAgent, store.JSON(&t.limits))
+	err = s.Scan(&t.ID, &t.Name, &t.Active, &t.ActiveJTI, &t.Created, &t.ownerID, &t.boundAgent, store.JSON(&t.limits), &t.MadeWith, &t.Expires)
 	t.Peers = t.limits.Peers
 	return t, store.OrMissing(err, errNoTeam)
 }
@@ -50,12 +54,17 @@ func (t *Team) loadWorkspaces(ctx context.Context, q store.Querier) (err error) 
 	return err
 }
 
-func teamByID(ctx context.Context, q store.Querier, teamID string) (Team, error) {
+// canonicalTeamID is a UUID as it is stored, or "" for any other text.
+func canonicalTeamID(teamID string) string {
 	parsed, err := uuid.Parse(teamID)
 	if err != nil {
-		return Team{}, errNoTeam
+		return ""
 	}
-	t, err := scanTeam(q.Row(ctx, selectTeam+`WHERE id = ?`, parsed.String()))
+	return parsed.String()
+}
+
+func teamByID(ctx context.Context, q store.Querier, teamID string) (Team, error) {
+	t, err := scanTeam(q.Row(ctx, selectTeam+`WHERE id = ?`, canonicalTeamID(teamID)))
 	if err == nil {
 		err = t.loadWorkspaces(ctx, q)
 	}
@@ -131,18 +140,21 @@ func (s *Service) ensureTeam(ctx context.Context, tx *store.Tx, id *Identity, te
 }
 
 // mintTeamJWT gives the team a JWT under the caller's own limits, so that
-// nobody reaches more through a team than they do directly.
+// nobody reaches more through a team than they do directly, or for longer.
 func (s *Service) mintTeamJWT(ctx context.Context, tx *store.Tx, id *Identity, t *Team) (err error) {
 	t.Peers = slices.DeleteFunc(t.Peers, func(host string) bool { return !id.MayAskPeer(host) })
 	t.limits, t.boundAgent = id.Credential.limits, cmp.Or(id.Credential.BoundAgent, t.boundAgent)
 	t.limits.Peers = t.Peers
 	now := s.now()
-	t.ActiveJTI = uuid.NewV4().String()
+	t.ActiveJTI, t.MadeWith, t.Expires = uuid.NewV4().String(), id.asMaker(), id.Actor().Expires
 	t.JWT, err = s.sign(ctx, tx, claims{
 		Issuer: teamIssuer, Audience: teamIssuer, Subject: teamSubject + t.ID, Type: teamType,
-		IssuedAt: now.Unix(), Expires: now.AddDate(10, 0, 0).Unix(), ID: t.ActiveJTI,
+		IssuedAt: now.Unix(), Expires: delegation.Earlier(now.AddDate(10, 0, 0), t.Expires).Unix(), ID: t.ActiveJTI,
 	})
 	if err != nil {
+		return err
+	}
+	if err := id.RecordMade(ctx, tx, t.ID); err != nil {
 		return err
 	}
 	return tx.Do(ctx, `UPDATE teams SET active_jti = ?, limits = ?, bound_agent = ? WHERE id = ?`,
@@ -208,9 +220,6 @@ func (s *Service) SetTeamWorkspaces(ctx context.Context, id *Identity, teamID st
 // SetTeamPeers replaces the federation peers that a team may ask.
 func (s *Service) SetTeamPeers(ctx context.Context, id *Identity, teamID string, peers []string) (Team, error) {
 	return s.changeTeam(ctx, id, teamID, func(tx *store.Tx, t Team) error {
-		if !every(peers, id.MayAskPeer) {
-			return errWiderThanCaller
-		}
 		t.limits.Peers = peers
 		return tx.Do(ctx, `UPDATE teams SET limits = ? WHERE id = ?`, store.JSON(&t.limits), t.ID)
 	})

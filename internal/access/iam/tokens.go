@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -28,6 +29,7 @@ type Token struct {
 	PersonalWithheld bool      `json:"personal_library_withheld,omitzero"`
 	BoundAgent       string    `json:"bound_agent,omitzero"`
 	IssuedBy         string    `json:"issued_by"`
+	MadeWith         string    `json:"made_with,omitzero" jsonschema:"The token that made it, and with which it ends."`
 	Created          time.Time `json:"created"`
 	Expires          time.Time `json:"expires,omitzero"`
 	LastUsed         time.Time `json:"last_used,omitzero"`
@@ -45,17 +47,24 @@ func (m MintedToken) AuditTarget() string { return m.Token.ID + " " + m.Token.Us
 
 type tokenRow struct {
 	id, hash, userID, issuedBy, name, boundAgent string
+	madeWith                                     string
 	limits                                       Limits
 	manage                                       bool
-	created, expires, lastUsed, revoked          time.Time
+	// lent is true if another user than its owner was handed it.
+	lent                                bool
+	created, expires, lastUsed, revoked time.Time
 }
 
-const selectToken = `SELECT id, token_hash, user_id, issued_by, name, bound_agent, limits, manage,
-	created_at, expires_at, last_used_at, revoked_at FROM user_tokens `
+var selectToken = `SELECT id, token_hash, user_id, issued_by, name, bound_agent, limits, manage, created_at, expires_at, last_used_at, revoked_at,
+	lent, (SELECT has_signed_in FROM users WHERE users.id = user_tokens.user_id), ` + delegation.MakerOf("user_tokens.id") + ` FROM user_tokens `
 
 func scanToken(s store.Scanner) (t tokenRow, err error) {
+	var ownerSignedIn bool
 	err = s.Scan(&t.id, &t.hash, &t.userID, &t.issuedBy, &t.name, &t.boundAgent, store.JSON(&t.limits), &t.manage,
-		&t.created, &t.expires, &t.lastUsed, &t.revoked)
+		&t.created, &t.expires, &t.lastUsed, &t.revoked, &t.lent, &ownerSignedIn, &t.madeWith)
+	if t.lent && ownerSignedIn {
+		t.limits.NoPersonal = true
+	}
 	return t, err
 }
 
@@ -64,16 +73,20 @@ func (t tokenRow) public() Token {
 		ID: t.id, UserID: t.userID, Name: t.name, Prefix: userTokenPrefix + "…" + t.hash[:8],
 		AllLibraries: t.limits.AllLibraries, AllowedLibraries: t.limits.Libraries, AllowedTools: t.limits.Tools,
 		AllowedPeers: t.limits.Peers, ReadOnly: t.limits.ReadOnly, Manage: t.manage, PersonalWithheld: t.limits.NoPersonal,
-		BoundAgent: t.boundAgent, IssuedBy: t.issuedBy, Created: t.created, Expires: t.expires, LastUsed: t.lastUsed, Revoked: t.revoked,
+		BoundAgent: t.boundAgent, IssuedBy: t.issuedBy, MadeWith: t.madeWith,
+		Created: t.created, Expires: t.expires, LastUsed: t.lastUsed, Revoked: t.revoked,
 	}
 }
 
 func (s *Service) insertToken(ctx context.Context, tx *store.Tx, t tokenRow) (MintedToken, error) {
 	plaintext := keys.NewToken(userTokenPrefix)
 	t.id, t.hash, t.created = keys.NewID("key", s.now()), keys.HashToken(plaintext), s.time()
-	err := tx.Do(ctx, `INSERT INTO user_tokens (id, token_hash, user_id, issued_by, name, bound_agent, limits, manage, created_at, expires_at)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-		t.id, t.hash, t.userID, t.issuedBy, t.name, t.boundAgent, store.JSON(&t.limits), t.manage, t.created, t.expires)
+	err := tx.Do(ctx, `INSERT INTO user_tokens (id, token_hash, user_id, issued_by, name, bound_agent, limits, manage, lent, created_at, expires_at)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		t.id, t.hash, t.userID, t.issuedBy, t.name, t.boundAgent, store.JSON(&t.limits), t.manage, t.lent, t.created, t.expires)
+	if err == nil {
+		err = delegation.Record(ctx, tx, t.id, t.madeWith)
+	}
 	return MintedToken{plaintext, t.public()}, err
 }
 
@@ -86,7 +99,7 @@ func (s *Service) resolveUserToken(ctx context.Context, bearer string) (holder, 
 		return holder{}, invalid("token_revoked")
 	}
 	return holder{t.userID, Credential{
-		Kind: KindUserToken, ID: t.id, BoundAgent: t.boundAgent, Expires: t.expires, limits: t.limits, manage: t.manage,
+		Kind: KindUserToken, ID: t.id, BoundAgent: t.boundAgent, Expires: t.expires, limits: t.limits, manage: t.manage, madeWith: t.madeWith,
 	}}, nil
 }
 
@@ -121,9 +134,9 @@ func (s *Service) Tokens(ctx context.Context, id *Identity, ref UserRef, include
 	}, selectToken+`WHERE user_id = ? AND (revoked_at IS NULL OR ?) ORDER BY id DESC`, owner.ID, includeRevoked)
 }
 
-// RevokeToken ends one of the caller's tokens, or for an admin anyone's.
-func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, workspace string) error {
-	return s.change(ctx, func(tx *store.Tx) error {
+// RevokeToken ends one of the caller's tokens, or for an admin anyone's. It returns what ended with it.
+func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, workspace string) (ended Credentials, err error) {
+	err = s.change(ctx, func(tx *store.Tx) error {
 		t, err := scanToken(tx.Row(ctx, selectToken+`WHERE id = ? AND (user_id = ? OR ?)`, tokenID, id.UserID, id.Can(KeysAdmin)))
 		if err != nil {
 			return store.OrMissing(err, fault.Missing("API key"))
@@ -131,6 +144,10 @@ func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, worksp
 		if _, err := (UserRef{t.userID, workspace}).find(ctx, tx); err != nil {
 			return err
 		}
-		return tx.Do(ctx, `UPDATE user_tokens SET revoked_at = ? WHERE id = ? AND revoked_at IS NULL`, s.time(), t.id)
+		if ended, err = s.revokeDependants(ctx, tx, t.id); err != nil {
+			return err
+		}
+		return tx.Do(ctx, revokeTokens+`id = ?`, s.time(), t.id)
 	})
+	return ended, err
 }

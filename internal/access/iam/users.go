@@ -26,10 +26,12 @@ type User struct {
 	Enabled            bool      `json:"enabled"`
 	MustChangePassword bool      `json:"must_change_password"`
 	HasPassword        bool      `json:"has_password"`
+	MutesNewLibraries  bool      `json:"mutes_new_libraries,omitzero"`
 	Created            time.Time `json:"created"`
 
 	passwordHash string
 	epoch        int64
+	hasSignedIn  bool
 }
 
 // UserFields is the user record as a caller sends it. What is left out keeps its value or default.
@@ -70,11 +72,11 @@ func notPermitted(format string, args ...any) *fault.Error {
 var errNoUser = fault.Missing("user")
 
 const selectUser = `SELECT id, username, name, email, workspace_id, roles, enabled, must_change_password,
-	password_hash, epoch, created_at FROM users `
+	mutes_new_libraries, password_hash, epoch, has_signed_in, created_at FROM users `
 
 func scanUser(s store.Scanner) (u User, err error) {
 	err = s.Scan(&u.ID, &u.Username, &u.Name, &u.Email, &u.Workspace, store.JSON(&u.Roles), &u.Enabled,
-		&u.MustChangePassword, &u.passwordHash, &u.epoch, &u.Created)
+		&u.MustChangePassword, &u.MutesNewLibraries, &u.passwordHash, &u.epoch, &u.hasSignedIn, &u.Created)
 	u.HasPassword = u.passwordHash != ""
 	return u, store.OrMissing(err, errNoUser)
 }
@@ -98,20 +100,47 @@ func findUser(ctx context.Context, q store.Querier, idOrName string) (User, erro
 	return user, err
 }
 
-// oldestAdmin returns the first of the admins who can sign in.
+const activeAdmins = `WHERE enabled AND roles LIKE '%"admin"%' AND workspace_id IN (SELECT id FROM workspaces WHERE enabled) `
+
+// oldestAdmin returns the first of the admins who are not locked out.
 func oldestAdmin(ctx context.Context, q store.Querier) (User, error) {
-	return scanUser(q.Row(ctx, selectUser+`WHERE enabled AND roles LIKE '%"admin"%'
-		AND workspace_id IN (SELECT id FROM workspaces WHERE enabled) ORDER BY created_at, id LIMIT 1`))
+	return scanUser(q.Row(ctx, selectUser+activeAdmins+`ORDER BY created_at, id LIMIT 1`))
 }
 
-// keepAnAdmin ends a change that would leave nobody able to administer the server.
-func keepAnAdmin(ctx context.Context, tx *store.Tx) error {
-	_, err := oldestAdmin(ctx, tx)
-	if errors.Is(err, errNoUser) {
-		return notPermitted("this would leave no admin who can sign in").WithHint("Make another user an admin first.")
-	}
-	return err
+// adminCanSignIn reports whether an admin has a password, a passkey, an upstream account or the root key.
+func adminCanSignIn(ctx context.Context, q store.Querier) (bool, error) {
+	return store.Exists(ctx, q, `SELECT 1 FROM users `+activeAdmins+`AND (password_hash <> ''
+		OR id IN (SELECT value FROM facts WHERE name = ?)
+		OR id IN (SELECT user_id FROM passkeys)
+		OR id IN (SELECT user_id FROM upstream_accounts))`, firstAdminFact)
 }
+
+var errLastAdmin = notPermitted("this would leave no admin who can sign in").WithHint("Make another user an admin first, and give them a password.")
+
+// KeepingAnAdmin runs a management write, unless it would leave nobody able to administer the server.
+func (s *Service) KeepingAnAdmin(ctx context.Context, fn func(tx *store.Tx) error) error {
+	return s.change(ctx, func(tx *store.Tx) error {
+		before, err := adminCanSignIn(ctx, tx)
+		if err != nil {
+			return err
+		}
+		if err := fn(tx); err != nil {
+			return err
+		}
+		after, err := adminCanSignIn(ctx, tx)
+		if err != nil || after {
+			return err
+		}
+		// A server whose admins have only tokens can still be managed, as long as one of them remains.
+		if _, err = oldestAdmin(ctx, tx); before || errors.Is(err, errNoUser) {
+			return errLastAdmin
+		}
+		return err
+	})
+}
+
+// personalName is the name of every personal library.
+const personalName = "Personal"
 
 // insertUser adds a user and their personal library.
 func insertUser(ctx context.Context, tx *store.Tx, u User) error {
@@ -125,8 +154,8 @@ func insertUser(ctx context.Context, tx *store.Tx, u User) error {
 	if err != nil {
 		return err
 	}
-	return tx.Do(ctx, `INSERT INTO libraries (id, name, personal_to, is_open, created_at) VALUES (?, 'Personal', ?, FALSE, ?)`,
-		keys.NewID("lib", u.Created), u.ID, u.Created)
+	return tx.Do(ctx, `INSERT INTO libraries (id, name, personal_to, is_open, created_at) VALUES (?, ?, ?, FALSE, ?)`,
+		keys.NewID("lib", u.Created), personalName, u.ID, u.Created)
 }
 
 func assign[T any](field, value *T) {
@@ -185,11 +214,11 @@ func (s *Service) UpdateUser(ctx context.Context, id *Identity, ref UserRef, f U
 		return User{}, fault.Invalid("a password cannot be set here").WithHint("Use change-password or reset-password.")
 	}
 	if f.Roles != nil || f.Enabled != nil {
-		if err := id.Permits(Need{Capability: UsersAdmin, Manage: true, Unrestricted: f.Roles != nil}); err != nil {
+		if err := id.Permits(Need{Capability: UsersAdmin, Manage: true}); err != nil {
 			return User{}, err
 		}
 	}
-	err = s.change(ctx, func(tx *store.Tx) (err error) {
+	err = s.KeepingAnAdmin(ctx, func(tx *store.Tx) (err error) {
 		if user, err = ref.find(ctx, tx); err != nil {
 			return err
 		}
@@ -204,50 +233,29 @@ func (s *Service) UpdateUser(ctx context.Context, id *Identity, ref UserRef, f U
 		if err == nil && !user.Enabled {
 			err = s.revokeCredentials(ctx, tx, user.ID)
 		}
-		if err != nil {
-			return err
-		}
-		return keepAnAdmin(ctx, tx)
+		return err
 	})
 	return user, err
 }
 
-// revokeCredentials ends all that a user holds, so that enabling them again revives none of it.
-func (s *Service) revokeCredentials(ctx context.Context, tx *store.Tx, userID string) error {
-	if err := tx.Do(ctx, `UPDATE user_tokens SET revoked_at = ? WHERE user_id = ? AND revoked_at IS NULL`, s.time(), userID); err != nil {
-		return err
-	}
-	if err := tx.Do(ctx, `UPDATE teams SET active_jti = '' WHERE owner_id = ?`, userID); err != nil {
-		return err
-	}
-	if err := s.revokeConnections(ctx, tx, userID); err != nil {
-		return err
-	}
-	if err := s.RevokeGrants(ctx, tx, userID); err != nil {
-		return err
-	}
-	return endSignIns(ctx, tx, userID, "")
-}
-
 // DeleteUser removes a user with their credentials, teams and personal library.
 // What they wrote in shared libraries stays, and their workspaces pass to an admin.
-// also runs in the same transaction, before the user is gone.
-func (s *Service) DeleteUser(ctx context.Context, ref UserRef, also func(tx *store.Tx, userID string) error) error {
-	return s.change(ctx, func(tx *store.Tx) error {
+func (s *Service) DeleteUser(ctx context.Context, ref UserRef) error {
+	return s.KeepingAnAdmin(ctx, func(tx *store.Tx) error {
 		user, err := ref.find(ctx, tx)
 		if err != nil {
 			return err
 		}
-		if err := also(tx, user.ID); err != nil {
+		if err := s.revokeCredentials(ctx, tx, user.ID); err != nil {
 			return err
 		}
 		if err := tx.Do(ctx, `DELETE FROM users WHERE id = ?`, user.ID); err != nil {
 			return err
 		}
-		if err := keepAnAdmin(ctx, tx); err != nil {
-			return err
-		}
 		heir, err := oldestAdmin(ctx, tx)
+		if errors.Is(err, errNoUser) {
+			return errLastAdmin
+		}
 		if err != nil {
 			return err
 		}

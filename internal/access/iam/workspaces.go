@@ -23,13 +23,16 @@ type Workspace struct {
 	Owner   string    `json:"owner"`
 	Enabled bool      `json:"enabled"`
 	Created time.Time `json:"created"`
+	// OnlyAdminsOpen keeps other users from opening a library to the workspace.
+	OnlyAdminsOpen bool `json:"only_admins_open,omitzero"`
 }
 
 // WorkspaceFields is the workspace record as a caller sends it.
 type WorkspaceFields struct {
-	ID      string  `json:"id"`
-	Name    *string `json:"name,omitzero"`
-	Enabled *bool   `json:"enabled,omitzero"`
+	ID             string  `json:"id"`
+	Name           *string `json:"name,omitzero"`
+	Enabled        *bool   `json:"enabled,omitzero"`
+	OnlyAdminsOpen *bool   `json:"only_admins_open,omitzero" jsonschema:"Let only admins open a library to everyone in it."`
 }
 
 var (
@@ -48,10 +51,10 @@ func CheckWorkspaceID(id string) error {
 	return nil
 }
 
-const selectWorkspace = `SELECT id, name, owner_id, enabled, created_at FROM workspaces `
+const selectWorkspace = `SELECT id, name, owner_id, enabled, created_at, only_admins_open FROM workspaces `
 
 func scanWorkspace(s store.Scanner) (w Workspace, err error) {
-	err = s.Scan(&w.ID, &w.Name, &w.Owner, &w.Enabled, &w.Created)
+	err = s.Scan(&w.ID, &w.Name, &w.Owner, &w.Enabled, &w.Created, &w.OnlyAdminsOpen)
 	return w, store.OrMissing(err, errNoWorkspace)
 }
 
@@ -63,8 +66,8 @@ func insertWorkspace(ctx context.Context, tx *store.Tx, w Workspace) error {
 	if err := cmp.Or(CheckWorkspaceID(w.ID), label.Optional("name", &w.Name)); err != nil {
 		return err
 	}
-	err := tx.Do(ctx, `INSERT INTO workspaces (id, name, owner_id, enabled, created_at) VALUES (?, ?, ?, ?, ?)`,
-		w.ID, cmp.Or(w.Name, w.ID), w.Owner, w.Enabled, w.Created)
+	err := tx.Do(ctx, `INSERT INTO workspaces (id, name, owner_id, enabled, created_at, only_admins_open) VALUES (?, ?, ?, ?, ?, ?)`,
+		w.ID, cmp.Or(w.Name, w.ID), w.Owner, w.Enabled, w.Created, w.OnlyAdminsOpen)
 	if errors.Is(err, store.ErrDuplicate) {
 		return fault.New(fault.Conflict, "Workspace id is already in use.")
 	}
@@ -77,6 +80,7 @@ func (s *Service) CreateWorkspace(ctx context.Context, id *Identity, f Workspace
 		w = Workspace{ID: f.ID, Owner: id.UserID, Enabled: true, Created: s.time()}
 		assign(&w.Name, f.Name)
 		assign(&w.Enabled, f.Enabled)
+		assign(&w.OnlyAdminsOpen, f.OnlyAdminsOpen)
 		if err := insertWorkspace(ctx, tx, w); err != nil {
 			return err
 		}
@@ -107,21 +111,19 @@ func (s *Service) MyWorkspaces(ctx context.Context, id *Identity) ([]Workspace, 
 		WHERE m.user_id = ? AND l.deleted_at IS NULL) ORDER BY id`, id.Workspace, id.UserID, id.UserID)
 }
 
-// UpdateWorkspace renames, enables or disables any workspace.
+// UpdateWorkspace changes any workspace.
 func (s *Service) UpdateWorkspace(ctx context.Context, f WorkspaceFields) (w Workspace, err error) {
-	err = s.change(ctx, func(tx *store.Tx) (err error) {
+	err = s.KeepingAnAdmin(ctx, func(tx *store.Tx) (err error) {
 		if w, err = workspaceByID(ctx, tx, f.ID); err != nil {
 			return err
 		}
 		assign(&w.Name, f.Name)
 		assign(&w.Enabled, f.Enabled)
+		assign(&w.OnlyAdminsOpen, f.OnlyAdminsOpen)
 		if err := label.Required("name", &w.Name); err != nil {
 			return err
 		}
-		if err := tx.Do(ctx, `UPDATE workspaces SET name = ?, enabled = ? WHERE id = ?`, w.Name, w.Enabled, w.ID); err != nil {
-			return err
-		}
-		return keepAnAdmin(ctx, tx)
+		return tx.Do(ctx, `UPDATE workspaces SET name = ?, enabled = ?, only_admins_open = ? WHERE id = ?`, w.Name, w.Enabled, w.OnlyAdminsOpen, w.ID)
 	})
 	return w, err
 }

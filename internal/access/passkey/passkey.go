@@ -15,6 +15,7 @@ import (
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
 
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
@@ -25,18 +26,19 @@ const ChallengeLife = 5 * time.Minute
 // Service is the passkeys of every user.
 type Service struct {
 	db       *store.DB
+	iam      *iam.Service
 	now      func() time.Time
 	party    *webauthn.WebAuthn
 	unusable error
 }
 
 // New returns the Service of the server at publicURL.
-func New(db *store.DB, publicURL string, now func() time.Time) (*Service, error) {
+func New(db *store.DB, users *iam.Service, publicURL string, now func() time.Time) (*Service, error) {
 	public, err := url.Parse(publicURL)
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{db: db, now: now}
+	s := &Service{db: db, iam: users, now: now}
 	if s.unusable = checkSite(public); s.unusable != nil {
 		return s, nil
 	}
@@ -112,19 +114,15 @@ type Ref struct {
 // AuditTarget is what the audit trail records of the input.
 func (r Ref) AuditTarget() string { return r.ID }
 
-// Remove deletes one of a user's passkeys.
+// Remove deletes one of a user's passkeys, unless it is the last way in which an admin can sign in.
 func (s *Service) Remove(ctx context.Context, userID string, ref Ref) error {
-	removed, err := s.db.Exec(ctx, `DELETE FROM passkeys WHERE id = ? AND user_id = ?`, ref.ID, userID)
-	if err == nil && removed == 0 {
-		return fault.Missing("passkey")
-	}
-	return err
-}
-
-// RemoveAll deletes every passkey of a user.
-func (s *Service) RemoveAll(ctx context.Context, userID string) error {
-	_, err := s.db.Exec(ctx, `DELETE FROM passkeys WHERE user_id = ?`, userID)
-	return err
+	return s.iam.KeepingAnAdmin(ctx, func(tx *store.Tx) error {
+		removed, err := tx.Exec(ctx, `DELETE FROM passkeys WHERE id = ? AND user_id = ?`, ref.ID, userID)
+		if err == nil && removed == 0 {
+			return fault.Missing("passkey")
+		}
+		return err
+	})
 }
 
 // holder is a user as the WebAuthn library asks for one.

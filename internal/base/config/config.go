@@ -114,6 +114,7 @@ type Limits struct {
 	PageRows      int
 	GraphDepth    int
 	BatchMessages int
+	Libraries     int
 	// Rate is requests a second for each credential, or 0 for no limit.
 	Rate int
 }
@@ -126,6 +127,7 @@ func (l *Limits) declare(f *Flags) {
 	f.Count(&l.PageRows, "max-page-size", 500, 1, "most rows in one page")
 	f.Count(&l.GraphDepth, "max-graph-depth", 3, 1, "deepest graph neighbourhood")
 	f.Count(&l.BatchMessages, "max-batch-messages", 100, 1, "most messages in one JSON-RPC batch")
+	f.Count(&l.Libraries, "max-libraries", 200, 0, "most shared libraries that one user may make")
 	f.Count(&l.Rate, "rate-limit", 100, 0, "requests a second for each credential; 0 for no limit")
 }
 

@@ -57,7 +57,7 @@ type DeletedInput struct {
 
 // Deleted lists the deleted entities, the last deleted first. The Author of each deleted it.
 func (s *Service) Deleted(ctx context.Context, scope iam.Scope, in DeletedInput) (Entities, error) {
-	return s.browse(ctx, scope, EntitiesInput{Filter: find.Filter{EntityType: in.EntityType}, Request: in.Request}, true)
+	return s.browse(ctx, scope.OnlyWritable(), EntitiesInput{Filter: find.Filter{EntityType: in.EntityType}, Request: in.Request}, true)
 }
 
 // place is a row's place in a list that is in order of time.

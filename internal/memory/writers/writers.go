@@ -64,6 +64,11 @@ func credentialMatcher(ctx context.Context, q store.Querier, id string) (func(Wr
 	return func(s WriterSummary) bool { return picked[s.Attribution.CredentialID] }, nil
 }
 
+// IsCredential reports whether w picks writers by their credential.
+func (w Writer) IsCredential() bool {
+	return strings.HasPrefix(strings.ToLower(strings.TrimSpace(string(w))), "credential:")
+}
+
 // Unique reports whether w names the same writer whoever the user is. Anyone can choose
 // any name for a client or a connection, and every user's login JWTs have one credential_id.
 func (w Writer) Unique() bool {

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/access/iam"
 )
 
 // M is a JSON object, for inputs.
@@ -53,9 +54,22 @@ func (s *Server) NewUser(username, role string) Client {
 func (s *Server) NewUserIn(workspace, username, role string) Client {
 	s.t.Helper()
 	user := M{"username": username, "password": Password, "roles": []string{role}}
-	c := s.Admin()
-	c.UserID = c.Call("create-user", M{"workspace": workspace, "user": user}).OK().Get("user.id")
-	return c.NewToken(M{"user_id": c.UserID})
+	id := s.Admin().Call("create-user", M{"workspace": workspace, "user": user}).OK().Get("user.id")
+	// The token is the user's own: one from an admin would lose the personal library at their first sign-in.
+	var c Client
+	if s.App == nil {
+		login := s.Client("").Do(http.MethodPost, "/api/v1/auth/login", M{"username": username, "password": Password})
+		c = s.Client(login.OK().Get("token")).NewToken(nil)
+	} else {
+		// This spares hashing the password again.
+		person, err := s.App.IAM.AsLocal(s.t.Context(), id)
+		s.must(err)
+		minted, err := s.App.IAM.CreateToken(s.t.Context(), person, "", iam.TokenFields{Name: "test"})
+		s.must(err)
+		c = s.Client(minted.Plaintext)
+	}
+	c.UserID = id
+	return c
 }
 
 // NewToken mints a token with these fields, and returns a client that uses it.

@@ -18,6 +18,11 @@ func (g *Gate) admitAgent(ctx context.Context, v *Visit) error {
 			Message: "this credential is bound to an agent, and the request's signature is not valid: " + failure.Message,
 		}
 	}
+	if v.signals.Agent != nil {
+		if err := g.IAM.NoteSigned(ctx, v.User.Credential); err != nil {
+			return err
+		}
+	}
 	standing, err := g.Agents.Standing(ctx, v.User, v.signals.Agent)
 	if err != nil {
 		return err

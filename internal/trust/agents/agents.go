@@ -107,12 +107,14 @@ type Decisions struct {
 	Hardware bool   `json:"hardware" jsonschema:"Whether the user vouches that its key is held in hardware."`
 	State    State  `json:"state"`
 	Grant    *Grant `json:"grant,omitzero"`
+	// PinnedWith is empty for a pin that the user made in person.
+	PinnedWith []string `json:"pinned_with,omitempty" jsonschema:"The credential that pinned it, and that credential's makers. The pin does not count for requests that carry them."`
 }
 
-const decisionColumns = `pinned, hardware, state, granted`
+const decisionColumns = `pinned, hardware, state, granted, pinned_with`
 
 func (d *Decisions) fields(before ...any) []any {
-	return append(before, &d.Pinned, &d.Hardware, &d.State, store.JSON(&d.Grant))
+	return append(before, &d.Pinned, &d.Hardware, &d.State, store.JSON(&d.Grant), store.JSON(&d.PinnedWith))
 }
 
 // Service is the registries of all users.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/aauth"
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
@@ -30,6 +31,8 @@ type UpdateInput struct {
 }
 
 func (c Changes) apply(a *Agent) error {
+	a.confirmed = c.Pinned != nil || c.Hardware != nil
+	a.restricted = c.State != "" && c.State != Active
 	if c.Label != nil {
 		a.Label = *c.Label
 	}
@@ -63,8 +66,8 @@ var (
 )
 
 // Update labels, pins, suspends, resumes or revokes an agent.
-func (s *Service) Update(ctx context.Context, userID string, in UpdateInput) (Agent, error) {
-	return s.decide(ctx, userID, func(tx *store.Tx) (Agent, error) { return edit(ctx, tx, userID, in.Ref, in.apply) })
+func (s *Service) Update(ctx context.Context, by delegation.Actor, in UpdateInput) (Agent, error) {
+	return s.decide(ctx, by.UserID, func(tx *store.Tx) (Agent, error) { return edit(ctx, tx, by, in.Ref, in.apply) })
 }
 
 // RegisterInput is the input of register-agent.
@@ -99,23 +102,23 @@ func (in RegisterInput) identity() (Identity, error) {
 }
 
 // Register pins an agent, which need not have been seen.
-func (s *Service) Register(ctx context.Context, userID string, in RegisterInput) (Agent, error) {
+func (s *Service) Register(ctx context.Context, by delegation.Actor, in RegisterInput) (Agent, error) {
 	who, err := in.identity()
 	if err != nil {
 		return Agent{}, err
 	}
-	id, changes := who.id(userID), Changes{Pinned: new(true)}
+	id, changes := who.id(by.UserID), Changes{Pinned: new(true)}
 	if in.Label != "" {
 		changes.Label = &in.Label
 	}
 	if in.Hardware {
 		changes.Hardware = &in.Hardware
 	}
-	return s.decide(ctx, userID, func(tx *store.Tx) (Agent, error) {
-		if err := tx.Do(ctx, insertAgent+`DO NOTHING`, use{Identity: who}.row(id, userID)...); err != nil {
+	return s.decide(ctx, by.UserID, func(tx *store.Tx) (Agent, error) {
+		if err := tx.Do(ctx, insertAgent+`DO NOTHING`, use{Identity: who}.row(id, by.UserID)...); err != nil {
 			return Agent{}, err
 		}
-		return edit(ctx, tx, userID, Ref{id}, func(a *Agent) error {
+		return edit(ctx, tx, by, Ref{id}, func(a *Agent) error {
 			if a.State == Revoked {
 				return errRevoked
 			}
@@ -132,7 +135,7 @@ type GrantInput struct {
 }
 
 // SetGrant replaces or removes an agent's grant. Its libraries must be in the scope.
-func (s *Service) SetGrant(ctx context.Context, scope iam.Scope, in GrantInput) (_ Agent, err error) {
+func (s *Service) SetGrant(ctx context.Context, by delegation.Actor, scope iam.Scope, in GrantInput) (_ Agent, err error) {
 	if (in.Grant == nil) != in.Remove {
 		return Agent{}, fault.Invalid("give either grant or remove")
 	}
@@ -141,9 +144,9 @@ func (s *Service) SetGrant(ctx context.Context, scope iam.Scope, in GrantInput) 
 			return Agent{}, err
 		}
 	}
-	return s.decide(ctx, scope.UserID(), func(tx *store.Tx) (Agent, error) {
-		return edit(ctx, tx, scope.UserID(), in.Ref, func(a *Agent) error {
-			a.Grant = in.Grant
+	return s.decide(ctx, by.UserID, func(tx *store.Tx) (Agent, error) {
+		return edit(ctx, tx, by, in.Ref, func(a *Agent) error {
+			a.Grant, a.restricted = in.Grant, in.Grant != nil
 			return nil
 		})
 	})
@@ -167,17 +170,17 @@ func (b Bound) AuditTarget() string {
 }
 
 // Bind makes a credential useless without an agent's signature, or frees it.
-func (s *Service) Bind(ctx context.Context, userID string, in BindInput) (out Bound, err error) {
+func (s *Service) Bind(ctx context.Context, by delegation.Actor, in BindInput) (out Bound, err error) {
 	if (in.Agent == "") != in.Unbind {
 		return out, fault.Invalid("give either agent_id or unbind")
 	}
-	_, err = s.decide(ctx, userID, func(tx *store.Tx) (a Agent, err error) {
+	_, err = s.decide(ctx, by.UserID, func(tx *store.Tx) (a Agent, err error) {
 		// Before the agent's row, as every change of access takes these in that order.
 		if err := tx.Lock(ctx, "iam"); err != nil {
 			return a, err
 		}
 		if !in.Unbind {
-			a, err = edit(ctx, tx, userID, Ref{in.Agent}, func(a *Agent) error {
+			a, err = edit(ctx, tx, by, Ref{in.Agent}, func(a *Agent) error {
 				if a.Kind == Claim {
 					return errClaim
 				}
@@ -185,7 +188,7 @@ func (s *Service) Bind(ctx context.Context, userID string, in BindInput) (out Bo
 			})
 		}
 		if err == nil {
-			out.Credential, err = iam.Bind(ctx, tx, userID, in.Credential, a.ID)
+			out.Credential, err = iam.Bind(ctx, tx, by.UserID, in.Credential, a.ID)
 		}
 		return a, err
 	})
@@ -193,9 +196,9 @@ func (s *Service) Bind(ctx context.Context, userID string, in BindInput) (out Bo
 }
 
 // Forget drops an agent from the registry, with all that was decided about it. Its writes stay.
-func (s *Service) Forget(ctx context.Context, userID string, ref Ref) (Agent, error) {
-	return s.decide(ctx, userID, func(tx *store.Tx) (Agent, error) {
-		agents, err := all(ctx, tx, userID)
+func (s *Service) Forget(ctx context.Context, by delegation.Actor, ref Ref) (Agent, error) {
+	return s.decide(ctx, by.UserID, func(tx *store.Tx) (Agent, error) {
+		agents, err := all(ctx, tx, by.UserID)
 		if err != nil {
 			return Agent{}, err
 		}
@@ -207,6 +210,9 @@ func (s *Service) Forget(ctx context.Context, userID string, ref Ref) (Agent, er
 			return a, errRevoked.WithHint("Forgetting it would let it in again.")
 		case len(a.Credentials) > 0:
 			return a, fault.New(fault.Conflict, "the credential %s is bound to this agent", a.Credentials[0].ID).WithHint("Revoke or unbind it first.")
+		}
+		if err := review(by, a, &Agent{Decisions: Decisions{State: Active}}); err != nil {
+			return a, err
 		}
 		// Only an update raises the access version.
 		if err := tx.Do(ctx, `UPDATE agents SET kept = FALSE WHERE id = ?`, a.ID); err != nil {
@@ -229,8 +235,8 @@ func (s *Service) decide(ctx context.Context, userID string, fn func(*store.Tx) 
 }
 
 // edit changes an agent, and keeps it from then on.
-func edit(ctx context.Context, tx *store.Tx, userID string, ref Ref, fn func(*Agent) error) (Agent, error) {
-	agents, err := all(ctx, tx, userID)
+func edit(ctx context.Context, tx *store.Tx, by delegation.Actor, ref Ref, fn func(*Agent) error) (Agent, error) {
+	agents, err := all(ctx, tx, by.UserID)
 	if err != nil {
 		return Agent{}, err
 	}
@@ -238,18 +244,23 @@ func edit(ctx context.Context, tx *store.Tx, userID string, ref Ref, fn func(*Ag
 	if err != nil {
 		return a, err
 	}
+	before := a
 	if err := fn(&a); err != nil {
+		return a, err
+	}
+	if err := review(by, before, &a); err != nil {
 		return a, err
 	}
 	others := slices.DeleteFunc(agents, func(other Agent) bool { return other.ID == a.ID || !other.kept })
 	switch {
-	case a.Kind == Claim && a.Decisions != Decisions{State: Active}:
+	case a.Kind == Claim && (a.Pinned || a.limited()):
 		return a, errClaim
 	case len(others) >= MaxKept:
 		return a, fault.New(fault.TooLarge, "a user can decide about at most %d agents", MaxKept).WithHint("Drop one with colophon agent forget.")
 	case a.Label != "" && slices.ContainsFunc(others, func(other Agent) bool { return text.NameKey(other.Label) == text.NameKey(a.Label) }):
 		return a, fault.New(fault.Conflict, "another agent has the label %s", fault.Quote(a.Label))
 	}
-	return a, tx.Do(ctx, `UPDATE agents SET kept = TRUE, label = ?, pinned = ?, hardware = ?, state = ?, granted = ? WHERE id = ?`,
-		a.Label, a.Pinned, a.Hardware, string(a.State), store.JSON(&a.Grant), a.ID)
+	return a, tx.Do(ctx, `UPDATE agents SET kept = TRUE, label = ?, pinned = ?, hardware = ?, state = ?, granted = ?, pinned_with = ?, limited_by = ?
+		WHERE id = ?`,
+		a.Label, a.Pinned, a.Hardware, string(a.State), store.JSON(&a.Grant), store.JSON(&a.PinnedWith), a.limitedBy, a.ID)
 }

@@ -30,6 +30,10 @@ type Agent struct {
 	Credentials []iam.Binding    `json:"bound_credentials"`
 
 	kept bool
+	// limitedBy is the credential that set all of its limits, if one did.
+	limitedBy string
+	// confirmed and restricted say that the change under way asks for a pin, or for a limit, even if it has that already.
+	confirmed, restricted bool
 }
 
 // Name is what to call the agent. Unless it is the label, the agent may have chosen it.
@@ -60,7 +64,7 @@ func all(ctx context.Context, q store.Querier, userID string) ([]Agent, error) {
 	}
 	return store.All(ctx, q, func(s store.Scanner) (a Agent, err error) {
 		err = s.Scan(a.fields(&a.ID, &a.Label, &a.Kind, &a.Thumbprint, &a.Algorithm, &a.Issuer, &a.Subject, &a.ClientName,
-			&a.Tier, &a.FirstUsed, &a.LastUsed, &a.Requests, &a.kept)...)
+			&a.Tier, &a.FirstUsed, &a.LastUsed, &a.Requests, &a.kept, &a.limitedBy)...)
 		a.Writer = a.writer()
 		for _, b := range bindings {
 			if b.AgentID == a.ID {
@@ -68,7 +72,7 @@ func all(ctx context.Context, q store.Querier, userID string) ([]Agent, error) {
 			}
 		}
 		return a, err
-	}, `SELECT id, label, kind, thumbprint, algorithm, issuer, subject, client_name, tier, first_used_at, last_used_at, requests, kept, `+decisionColumns+`
+	}, `SELECT id, label, kind, thumbprint, algorithm, issuer, subject, client_name, tier, first_used_at, last_used_at, requests, kept, limited_by, `+decisionColumns+`
 		FROM agents WHERE user_id = ? ORDER BY COALESCE(last_used_at, 0) DESC, id`, userID)
 }
 

@@ -14,7 +14,9 @@ import (
 // with a verified issuer is two agents, its key and its name, and the limits of both hold.
 type Standing struct {
 	Pinned, Hardware bool
-	Grants           Grants
+	// SelfPinned is true if a pin does not count, because the holder of the request's credential made it.
+	SelfPinned bool
+	Grants     Grants
 
 	ids                []string
 	suspended, revoked bool
@@ -36,6 +38,9 @@ func (s *Service) Standing(ctx context.Context, user *iam.Identity, signer *aaut
 	}
 	for _, id := range standing.ids {
 		d := decided[id]
+		if user.Credential.HeldWith(d.PinnedWith) {
+			d.Pinned, d.Hardware, standing.SelfPinned = false, false, true
+		}
 		standing.Pinned = standing.Pinned || d.Pinned
 		standing.Hardware = standing.Hardware || d.Hardware
 		standing.suspended = standing.suspended || d.State == Suspended
