@@ -45,8 +45,8 @@ func usualAct(op *Operation) actOf {
 	return always(delegation.Act{Extent: delegation.WholeAccount})
 }
 
-// describe says how the act of an operation follows from its input.
-func describe[In any](r *Registry, name string, act func(ctx context.Context, c *call, in In) (delegation.Act, error)) {
+// describeAct says how the act of an operation follows from its input.
+func describeAct[In any](r *Registry, name string, act func(ctx context.Context, c *call, in In) (delegation.Act, error)) {
 	op := r.byName[name]
 	if op.in != reflect.TypeFor[In]() {
 		panic("tools: the act of " + name + " is described for another input")
@@ -65,7 +65,7 @@ func (r *Registry) describeActs() {
 	// A token inherits its maker's terms, a checkpoint covers the scope, and a password is changed only by who knows it.
 	r.describeAll(delegation.Act{Extent: delegation.Confined}, "create-api-key", "create-team", "create-checkpoint", "change-password")
 	r.describeAll(delegation.Act{Extent: delegation.NewAndEmpty}, "create-owned-workspace")
-	describe(r, "create-library", func(_ context.Context, _ *call, in iam.NewLibrary) (delegation.Act, error) {
+	describeAct(r, "create-library", func(_ context.Context, _ *call, in iam.NewLibrary) (delegation.Act, error) {
 		if in.Open {
 			return delegation.Act{Extent: delegation.WholeAccount}, nil
 		}
@@ -77,28 +77,27 @@ func (r *Registry) describeActs() {
 }
 
 // onCredential is the act of widening, replacing or ending a token, team or connection.
-func (c *call) onCredential(ctx context.Context, kind iam.Kind, ref string) (delegation.Act, error) {
-	target, err := c.r.s.IAM.Target(ctx, c.User, kind, ref)
+func onCredential(target *delegation.Target, err error) (delegation.Act, error) {
 	return delegation.Act{Extent: delegation.OneCredential, Target: target}, err
 }
 
 func onTeam[In interface{ teamID() string }](ctx context.Context, c *call, in In) (delegation.Act, error) {
-	return c.onCredential(ctx, iam.KindTeamJWT, in.teamID())
+	return onCredential(c.actor().Team(ctx, c.r.s.DB, in.teamID()))
 }
 
 func (r *Registry) describeCredentialActs() {
 	// Given the secret in place of the id, this finds no target. Whoever has a token's secret may end it.
-	describe(r, "revoke-api-key", func(ctx context.Context, c *call, in tokenRef) (delegation.Act, error) {
-		return c.onCredential(ctx, iam.KindUserToken, in.KeyID)
+	describeAct(r, "revoke-api-key", func(ctx context.Context, c *call, in tokenRef) (delegation.Act, error) {
+		return onCredential(c.actor().Token(ctx, r.s.DB, in.KeyID, c.User.Can(iam.KeysAdmin)))
 	})
-	describe(r, "revoke-connection", func(ctx context.Context, c *call, in connectionRef) (delegation.Act, error) {
-		return c.onCredential(ctx, iam.KindOAuth, in.ConnectionID)
+	describeAct(r, "revoke-connection", func(ctx context.Context, c *call, in connectionRef) (delegation.Act, error) {
+		return onCredential(c.actor().Connection(ctx, r.s.DB, in.ConnectionID))
 	})
-	describe(r, "rename-team", onTeam[teamName])
-	describe(r, "delete-team", onTeam[teamRef])
-	describe(r, "rotate-team", onTeam[teamRef])
-	describe(r, "set-team-workspaces", onTeam[teamWorkspaces])
-	describe(r, "set-team-peers", func(ctx context.Context, c *call, in teamPeers) (delegation.Act, error) {
+	describeAct(r, "rename-team", onTeam[teamName])
+	describeAct(r, "delete-team", onTeam[teamRef])
+	describeAct(r, "rotate-team", onTeam[teamRef])
+	describeAct(r, "set-team-workspaces", onTeam[teamWorkspaces])
+	describeAct(r, "set-team-peers", func(ctx context.Context, c *call, in teamPeers) (delegation.Act, error) {
 		act, err := onTeam(ctx, c, in)
 		gift := c.actor().Terms
 		gift.Peers, act.Gives = in.Peers, &gift
@@ -107,15 +106,15 @@ func (r *Registry) describeCredentialActs() {
 }
 
 func (r *Registry) describeAccountActs() {
-	describe(r, "create-user", func(_ context.Context, _ *call, in newUser) (delegation.Act, error) {
+	describeAct(r, "create-user", func(_ context.Context, _ *call, in newUser) (delegation.Act, error) {
 		return delegation.Act{HandsOverAccount: slices.Contains(in.User.Roles, iam.Admin)}, nil
 	})
-	describe(r, "update-user", func(ctx context.Context, c *call, in userChange) (delegation.Act, error) {
+	describeAct(r, "update-user", func(ctx context.Context, c *call, in userChange) (delegation.Act, error) {
 		user, err := c.userIfAny(ctx, in.UserRef)
 		promotes := slices.Contains(in.User.Roles, iam.Admin) && !slices.Contains(user.Roles, iam.Admin)
 		return delegation.Act{HandsOverAccount: promotes}, err
 	})
-	describe(r, "reset-password", func(ctx context.Context, c *call, in iam.PasswordReset) (delegation.Act, error) {
+	describeAct(r, "reset-password", func(ctx context.Context, c *call, in iam.PasswordReset) (delegation.Act, error) {
 		user, err := c.userIfAny(ctx, in.UserRef)
 		return delegation.Act{HandsOverAccount: true, OwnAccount: user.ID == c.User.UserID}, err
 	})
@@ -133,12 +132,12 @@ func (c *call) userIfAny(ctx context.Context, ref iam.UserRef) (iam.User, error)
 func (r *Registry) describeTrustActs() {
 	// Whether one of these raises an agent depends on its state, so package agents asks again as it makes the change.
 	r.describeAll(delegation.Act{Trust: true}, "register-agent", "update-agent", "forget-agent", "set-agent-grant")
-	describe(r, "bind-credential", func(_ context.Context, c *call, in agents.BindInput) (delegation.Act, error) {
+	describeAct(r, "bind-credential", func(_ context.Context, c *call, in agents.BindInput) (delegation.Act, error) {
 		// An unsigned caller gains nothing by unbinding, as it could make an unbound token.
 		return delegation.Act{Trust: true, Raises: in.Unbind, TakesBack: !c.actor().Signed}, nil
 	})
 	r.describeAll(delegation.Act{Extent: delegation.Confined, Trust: true}, "quarantine")
-	describe(r, "undo-quarantine", func(ctx context.Context, c *call, in quarantine.QuarantineRef) (delegation.Act, error) {
+	describeAct(r, "undo-quarantine", func(ctx context.Context, c *call, in quarantine.QuarantineRef) (delegation.Act, error) {
 		stake, err := r.s.Memory.Quarantine.StakeOf(ctx, c.scope, in, c.actor().Line, c.Agent.Attribution())
 		return delegation.Act{
 			Extent: delegation.Confined, Trust: true, Raises: true,

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
@@ -36,7 +37,7 @@ type tokenRef struct {
 }
 
 type revokedToken struct {
-	AlsoEnded iam.Credentials `json:"also_ended,omitzero" jsonschema:"What the token had made."`
+	AlsoEnded delegation.Credentials `json:"also_ended,omitzero" jsonschema:"What the token had made."`
 }
 
 type signingKeyList struct {

@@ -27,7 +27,11 @@ func librariesPage(v *visit) {
 		sheaf[iam.Library]
 		Workspaces []iam.Workspace
 		Home       string
-	}{paged(v, ask[libraryList](v, "list-managed-libraries", nothing).Libraries), v.myWorkspaces(), v.user.Workspace})
+		MutesNew   bool
+	}{
+		paged(v, ask[libraryList](v, "list-managed-libraries", nothing).Libraries), v.myWorkspaces(), v.user.Workspace,
+		ask[oneUser](v, "whoami", nothing).User.MutesNewLibraries,
+	})
 }
 
 func createLibrary(v *visit) {
@@ -86,4 +90,19 @@ func removeMember(v *visit) {
 		return
 	}
 	v.done(pathTo("/libraries/%s/", v.id()), "The member is removed.")
+}
+
+// chooseAboutLibrary returns the form that mutes, unmutes or leaves a library.
+func chooseAboutLibrary(operation, outcome string) func(*visit) {
+	return func(v *visit) {
+		v.do(operation, v.library())
+		v.done("/libraries/", outcome)
+	}
+}
+
+func muteNewLibraries(v *visit) {
+	v.do("mute-new-libraries", struct {
+		Enabled bool `json:"enabled"`
+	}{v.ticked("mute_new")})
+	v.done("/libraries/", "Your choice is saved. The libraries that you have now stay as they are.")
 }

@@ -33,8 +33,10 @@ func previewQuarantinePage(v *visit) {
 	in := v.quarantineFields()
 	preview := ask[quarantine.QuarantinePreview](v, "preview-quarantine", in)
 	var who *writer
+	// A credential may have written under many names, and none of them stands for it.
+	named := !in.Writer.IsCredential()
 	for _, w := range groupWriters(ask[writers.Writers](v, "list-writers", writers.WritersInput{Writer: in.Writer}).Writers) {
-		if who == nil && w.UserID == cmp.Or(in.WrittenBy, v.user.UserID) {
+		if named && who == nil && w.UserID == cmp.Or(in.WrittenBy, v.user.UserID) {
 			who = &w
 		}
 	}

@@ -47,7 +47,12 @@ func consoleRoutes() []route {
 		{connectionsPath, connectionsPage, forms{"{id}/revoke/": revokeConnection}},
 		{tokensPath, tokensPage, forms{"{id}/revoke/": revokeToken}},
 		{tokensPath + "add/", newTokenPage, forms{"": createToken}},
-		{"/libraries/", librariesPage, forms{"": createLibrary}},
+		{"/libraries/", librariesPage, forms{
+			"": createLibrary, "mute-new/": muteNewLibraries,
+			"{id}/mute/":   chooseAboutLibrary("mute-library", "The library is muted. Your agents read it only if they name it."),
+			"{id}/unmute/": chooseAboutLibrary("unmute-library", "Your agents search the library again."),
+			"{id}/leave/":  chooseAboutLibrary("leave-library", "You have left the library."),
+		}},
 		{"/libraries/{id}/", libraryPage, forms{"": updateLibrary, "delete/": deleteLibrary, "members/": setMember, "members/{user}/remove/": removeMember}},
 		{"/teams/", teamsPage, forms{"": createTeam}},
 		{"/teams/{id}/", teamPage, forms{"": renameTeam, "workspaces/": attachWorkspaces, "peers/": setTeamPeers, "rotate/": rotateTeam, "delete/": deleteTeam}},
@@ -64,6 +69,7 @@ func consoleRoutes() []route {
 		}},
 		{workspacesPath, workspacesPage, forms{
 			"": createWorkspace, "{id}/rename/": renameWorkspace, "{id}/enable/": enableWorkspace, "{id}/disable/": disableWorkspace,
+			"{id}/admins-open/": setOpening(true), "{id}/owners-open/": setOpening(false),
 		}},
 		{"/admin/policy/", policyPage, forms{"": savePolicy}},
 		{signingKeysPath, signingKeysPage, forms{"rotate/": rotateSigningKey, "{id}/retire/": retireSigningKey}},

@@ -3,6 +3,7 @@ package web
 import (
 	"slices"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/client/clientconfig"
 	"github.com/colophon-mcp/colophon/internal/federation"
@@ -112,6 +113,11 @@ func createToken(v *visit) {
 		Text: "Send it as Authorization: Bearer, over MCP or REST.", Secret: minted.Plaintext,
 		Config: v.configFor(minted.Plaintext), Back: link{"Tokens", tokensPath},
 	}
+	if minted.Token.Manage {
+		shown.Config = ""
+		shown.Warning = "This token can manage: whoever holds it can make tokens, delete libraries and decide about agents. " +
+			"For a client, generate one that cannot."
+	}
 	if !minted.Token.AllLibraries && len(minted.Token.AllowedLibraries) == 0 {
 		shown.Warning = "This token reaches no library, so it can read and store nothing."
 	}
@@ -119,6 +125,16 @@ func createToken(v *visit) {
 }
 
 func revokeToken(v *visit) {
-	v.do("revoke-api-key", keyRef{v.id()})
-	v.done(tokensPath, "The token is revoked.")
+	v.done(tokensPath, v.revoke(v.id()))
+}
+
+// revoke ends a token, and says what that did.
+func (v *visit) revoke(tokenID string) string {
+	ended := ask[struct {
+		AlsoEnded delegation.Credentials `json:"also_ended"`
+	}](v, "revoke-api-key", keyRef{tokenID}).AlsoEnded.String()
+	if ended == "" {
+		return "The token is revoked."
+	}
+	return "The token is revoked, and so is what it had made: " + ended + "."
 }

@@ -41,9 +41,9 @@ func (v *visit) userFields() iam.UserFields {
 	return iam.UserFields{Name: new(v.field("name")), Email: new(v.field("email")), Roles: []iam.Role{iam.Role(v.field("role"))}}
 }
 
-func (v *visit) showPassword(user iam.User, password string) {
+func (v *visit) showPassword(user iam.User, password, warning string) {
 	v.answer(secretView, "A temporary password for "+user.Username, secret{
-		Text: "Pass it on in private. They sign in at " + v.PublicURL + "/ and must then choose their own.", Secret: password,
+		Text: "Pass it on in private. They sign in at " + v.PublicURL + "/ and must then choose their own.", Secret: password, Warning: warning,
 		Back: link{user.Username, pathTo(usersPath+"%s/", user.ID)},
 	})
 }
@@ -55,7 +55,7 @@ func createUser(v *visit) {
 		Workspace string         `json:"workspace,omitzero"`
 		User      iam.UserFields `json:"user"`
 	}{v.field("workspace"), fields})
-	v.showPassword(made.User, fields.Password)
+	v.showPassword(made.User, fields.Password, "")
 }
 
 func (v *visit) userRef() iam.UserRef { return iam.UserRef{UserID: v.id()} }
@@ -103,13 +103,15 @@ func deleteUser(v *visit) {
 
 func resetPassword(v *visit) {
 	user := ask[oneUser](v, "get-user", v.userRef()).User
-	v.showPassword(user, ask[struct {
-		Password string `json:"temporary_password"`
-	}](v, "reset-password", v.userRef()).Password)
+	reset := ask[iam.Reset](v, "reset-password", iam.PasswordReset{UserRef: v.userRef(), RevokeCredentials: v.ticked("revoke_credentials")})
+	var warning string
+	if live := reset.Live.String(); live != "" {
+		warning = "These still act as the user, without any password: " + live + ". To end them, reset the password again and tick the box."
+	}
+	v.showPassword(user, reset.Password, warning)
 }
 
 func revokeUsersToken(v *visit) {
 	v.do("get-user", v.userRef())
-	v.do("revoke-api-key", keyRef{v.r.PathValue("token")})
-	v.done(pathTo(usersPath+"%s/", v.id()), "The token is revoked.")
+	v.done(pathTo(usersPath+"%s/", v.id()), v.revoke(v.r.PathValue("token")))
 }

@@ -54,3 +54,11 @@ func disableWorkspace(v *visit) {
 	v.do("disable-workspace", workspaceRecord{iam.WorkspaceFields{ID: v.id()}})
 	v.done(workspacesPath, "The workspace is disabled.")
 }
+
+// setOpening returns the form that says who may open a library to a workspace.
+func setOpening(onlyAdmins bool) func(*visit) {
+	return func(v *visit) {
+		v.do("update-workspace", workspaceRecord{iam.WorkspaceFields{ID: v.id(), OnlyAdminsOpen: &onlyAdmins}})
+		v.done(workspacesPath, "The workspace is saved. Libraries that are open now stay open.")
+	}
+}

@@ -67,6 +67,9 @@ func (r adminRun) showAgent(a agents.Agent) {
 		rows = append(rows, []string{"Bound", string(b.Kind) + " " + b.ID + " (" + b.Name + ")"})
 	}
 	r.table(rows)
+	if len(a.PinnedWith) > 0 {
+		r.note("The pin does not count for requests that carry %s, as a credential cannot vouch for itself.", strings.Join(a.PinnedWith, " or "))
+	}
 	if (a.Grant != nil || a.State != agents.Active) && len(a.Credentials) == 0 {
 		r.next("It can escape this by not signing. To prevent that", "agent bind %s CREDENTIAL", a.ID)
 	}

@@ -139,7 +139,7 @@ func peerAdd(c *cli) *cobra.Command {
 				c.note("%s", federation.WithheldAdvice(out.Peer.Host))
 			}
 			c.note(`Reads now take "source": "all" or "federated:%s".`, out.Peer.Host)
-			r.next("A token asks it only if it was given it", "token create NAME --user %s --peer %s", out.Peer.UserID, out.Peer.Host)
+			r.next("A token asks it only if it was given it", "token create NAME --manage=false --user %s --peer %s", out.Peer.UserID, out.Peer.Host)
 		})
 	})
 }

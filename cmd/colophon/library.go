@@ -8,7 +8,8 @@ import (
 )
 
 func init() {
-	register("library", libraryCreate, libraryList, libraryUpdate, libraryDelete, libraryMembers, libraryAddMember, libraryRemoveMember)
+	register("library", libraryCreate, libraryList, libraryUpdate, libraryDelete, libraryMembers, libraryAddMember, libraryRemoveMember,
+		libraryMute, libraryUnmute, libraryLeave, libraryRejoin, libraryMuteNew)
 }
 
 const openUsage = "let everyone in its workspace reach it, each by their role"
@@ -24,7 +25,8 @@ type membersReply struct {
 func (c *cli) showLibraries(all ...iam.Library) {
 	showRows(c, "NAME,WORKSPACE,FOR,YOUR ROLE,UID", all, func(l iam.Library) []string {
 		sharedWith := pickWord(l.Open, "its workspace", "its members")
-		return []string{l.Name, l.Workspace, pickWord(l.Personal, "you alone", sharedWith), string(l.Role), l.UID}
+		role := pickWord(l.Left, "left", string(l.Role)) + pickWord(l.Muted, ", muted", "")
+		return []string{l.Name, l.Workspace, pickWord(l.Personal, "you alone", sharedWith), role, l.UID}
 	})
 }
 
@@ -111,5 +113,47 @@ func libraryAddMember(c *cli) *cobra.Command {
 func libraryRemoveMember(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("remove-member LIBRARY USER", "Take a user out of a shared library"), func(r adminRun) error {
 		return showCall(r, "remove-member", r.member(), c.showMembers)
+	})
+}
+
+func libraryMute(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("mute LIBRARY", "Keep a shared library out of your agents' searches and lists, unless they name it"), func(r adminRun) error {
+		return showCall(r, "mute-library", iam.LibraryRef{Library: r.args[0]}, func(out libraryReply) {
+			c.showLibraries(out.Library)
+			r.next("To undo this", "library unmute %s", out.Library.UID)
+		})
+	})
+}
+
+func (r adminRun) hearLibrary() error {
+	return showCall(r, "unmute-library", iam.LibraryRef{Library: r.args[0]}, func(out libraryReply) { r.showLibraries(out.Library) })
+}
+
+func libraryUnmute(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("unmute LIBRARY", "Let a muted library into your agents' searches and lists again"), adminRun.hearLibrary)
+}
+
+func libraryRejoin(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("rejoin LIBRARY", "Reach an open library again, after leaving it"), adminRun.hearLibrary)
+}
+
+func libraryLeave(c *cli) *cobra.Command {
+	return c.adminVerb(newVerb("leave LIBRARY", "Put a shared library out of your reach, even an open one"), func(r adminRun) error {
+		return showCall(r, "leave-library", iam.LibraryRef{Library: r.args[0]}, func(struct{}) {
+			c.say("You have left %s, and your clients have too. What you wrote there stays.", r.args[0])
+			r.next("If it is open, you can come back", "library rejoin %s", r.args[0])
+		})
+	})
+}
+
+func libraryMuteNew(c *cli) *cobra.Command {
+	cmd := newVerb("mute-new", "Have the libraries that others share with you from now on start muted")
+	off := cmd.Flags().Bool("off", false, "let them start unmuted again")
+	return c.adminVerb(cmd, func(r adminRun) error {
+		return showCall(r, "mute-new-libraries", struct {
+			Enabled bool `json:"enabled"`
+		}{!*off}, func(struct{}) {
+			c.say("What others share with you from now on starts %s. The libraries that you have now stay as they are.", pickWord(*off, "unmuted", "muted"))
+		})
 	})
 }

@@ -23,7 +23,8 @@ func impactInWords(i quarantine.Impact) string {
 func agentQuarantine(c *cli) *cobra.Command {
 	cmd := newVerb("quarantine [AGENT]", "Hide all that an agent or connection has written, as if it never had")
 	cmd.Long = "Hide all that an agent has written so far. It can be undone, and does not stop further writes.\n\n" +
-		"AGENT is one in colophon agent list, or agent:THUMBPRINT, connection:ID or client:NAME."
+		"AGENT is one in colophon agent list, or agent:THUMBPRINT, credential:ID, connection:ID or client:NAME.\n" +
+		"credential:ID is a token or a team, with all the tokens and teams that it made."
 	cmd.Example = "  colophon agent quarantine cursor --since 2d --preview\n  colophon agent quarantine connection:laptop --reason junk\n  colophon agent quarantine --undo ID"
 	var in quarantine.QuarantineInput
 	f := cmd.Flags()

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -45,6 +46,9 @@ func (c *cli) showTeams(all ...iam.Team) {
 		if t.Active {
 			state = pickWord(t.ActiveJTI != "", "active", "needs a new JWT")
 		}
+		if t.Active && !t.Expires.IsZero() && t.Expires.Before(time.Now()) {
+			state = "needs a new JWT"
+		}
 		return []string{t.Name, state, strings.Join(t.WorkspaceIDs, ","), strings.Join(t.Peers, ","), t.ID}
 	})
 }
@@ -59,6 +63,9 @@ func (r adminRun) showTeam(t iam.Team, client *clientconfig.Client) error {
 		r.showTeams(t)
 		if t.JWT != "" {
 			r.showJWT(t.Name, *client, client.Snippet(clientconfig.Options{URL: r.op.URL(), Token: t.JWT}))
+		}
+		if t.Active && t.EndsWithToken() {
+			r.note("Its JWT ends when the token %s is revoked%s.", t.MadeWith, pickWord(t.Expires.IsZero(), "", ", or expires at "+when(t.Expires)))
 		}
 		warnings, _ := teamsync.Blind(r.ctx, r.op, t.WorkspaceIDs) // Only advice, after the work is done.
 		r.warnOf(warnings...)

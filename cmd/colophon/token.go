@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
 )
@@ -22,7 +23,7 @@ type keyID struct {
 
 func tokenCreate(c *cli) *cobra.Command {
 	cmd := newVerb("create NAME", "Make a user token, and print it this once")
-	cmd.Example = "  colophon token create laptop\n  colophon token create ci --user ada --library Research --read-only --expires 90d"
+	cmd.Example = "  colophon token create laptop --manage=false\n  colophon token create ci --user ada --library Research --read-only --expires 90d"
 	var key iam.TokenFields
 	f := cmd.Flags()
 	f.StringVar(&key.UserID, "user", "", "its owner's `name` or id (default: you)")
@@ -30,7 +31,7 @@ func tokenCreate(c *cli) *cobra.Command {
 	f.StringSliceVar(&key.AllowedTools, "tool", nil, "limit it to the tools with these `names`")
 	f.StringSliceVar(&key.AllowedPeers, "peer", nil, "let it ask the federation peers at these `hosts`, or *")
 	f.BoolVar(&key.ReadOnly, "read-only", false, "let it write nothing")
-	manage := f.Bool("manage", false, "let it manage tokens, teams and the like (default: true for a token without limits)")
+	manage := f.Bool("manage", false, "let it make tokens and decide about agents; give a client --manage=false (default: true for a token without limits)")
 	expires := f.String("expires", "", "a date, or a `time` from now such as 90d (default: never)")
 	return c.adminVerb(cmd, func(r adminRun) error {
 		until, err := operator.Ahead("expires", *expires, time.Now())
@@ -46,10 +47,26 @@ func tokenCreate(c *cli) *cobra.Command {
 		}{key}, func(out iam.MintedToken) {
 			c.say("%s", out.Plaintext)
 			c.note("This token is shown once. It reaches %s.", reachInWords(out.Token))
-			c.note("To give it to a client: %s", commandLine("connect CLIENT --url %s --token-file FILE", r.op.URL()))
+			r.adviseOn(out.Token)
 			r.next("To revoke it", "token revoke %s", out.Token.ID)
 		})
 	})
+}
+
+// adviseOn says what a new token's holder would not expect.
+func (r adminRun) adviseOn(t iam.Token) {
+	if delegation.Bounds(t.MadeWith) {
+		r.note("It ends with the token that you made it with, %s.", t.MadeWith)
+	}
+	if t.Lent && !t.PersonalWithheld {
+		r.note("It loses the personal library when its user first signs in.")
+	}
+	if t.Manage {
+		r.note("This token can manage: whoever holds it can make tokens, delete libraries and decide about agents. Do not give it to a client.")
+		r.next("To make one for a client", "token create NAME --manage=false")
+		return
+	}
+	r.note("To give it to a client: %s", commandLine("connect CLIENT --url %s --token-file FILE", r.op.URL()))
 }
 
 func reachInWords(t iam.Token) string {
@@ -82,7 +99,7 @@ func tokenList(c *cli) *cobra.Command {
 				return []string{t.ID, t.Name, t.Prefix, when(t.LastUsed), when(t.Expires), pickWord(t.Revoked.IsZero(), reachInWords(t), "nothing: revoked")}
 			})
 			if len(out.Tokens) == 0 {
-				r.next("There are none. To make one", "token create NAME")
+				r.next("There are none. To make one", "token create NAME --manage=false")
 			}
 		})
 	})
@@ -90,7 +107,14 @@ func tokenList(c *cli) *cobra.Command {
 
 func tokenRevoke(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("revoke ID", "End a token, by the id that token list shows, or by the token itself"), func(r adminRun) error {
-		return showCall(r, "revoke-api-key", keyID{r.args[0]}, func(struct{}) { c.say("Revoked. The token is refused from its next request.") })
+		return showCall(r, "revoke-api-key", keyID{r.args[0]}, func(out struct {
+			AlsoEnded delegation.Credentials `json:"also_ended"`
+		}) {
+			c.say("Revoked. The token is refused from its next request.")
+			if ended := out.AlsoEnded.String(); ended != "" {
+				c.say("What it had made has ended too: %s.", ended)
+			}
+		})
 	})
 }
 

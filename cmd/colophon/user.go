@@ -66,7 +66,7 @@ func userCreate(c *cli) *cobra.Command {
 			if out.User.HasPassword {
 				c.note("They can sign in at %s/", r.op.URL())
 			}
-			r.next("To give them a token", "token create NAME --user %s", out.User.Username)
+			r.next("To give them a token", "token create NAME --manage=false --user %s", out.User.Username)
 		})
 	})
 }
@@ -117,7 +117,7 @@ func userEnable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("enable USER", "Let a user sign in again"), func(r adminRun) error {
 		return showCall(r, "enable-user", iam.UserRef{UserID: r.args[0]}, func(out admin.UserReply) {
 			c.say("Enabled %s. Revoked credentials stay revoked.", out.User.Username)
-			r.next("To give them a token", "token create NAME --user %s", out.User.Username)
+			r.next("To give them a token", "token create NAME --manage=false --user %s", out.User.Username)
 		})
 	})
 }
@@ -140,12 +140,20 @@ func userDelete(c *cli) *cobra.Command {
 }
 
 func userResetPassword(c *cli) *cobra.Command {
-	return c.adminVerb(newVerb("reset-password USER", "Give a user a temporary password, and sign them out"), func(r adminRun) error {
-		return showCall(r, "reset-password", iam.UserRef{UserID: r.args[0]}, func(out struct {
-			Password string `json:"temporary_password"`
-		}) {
+	cmd := newVerb("reset-password USER", "Give a user a temporary password, and sign them out")
+	revoke := cmd.Flags().Bool("revoke-credentials", false, "also end their tokens, team JWTs, connections and federation grants")
+	return c.adminVerb(cmd, func(r adminRun) error {
+		in := iam.PasswordReset{UserRef: iam.UserRef{UserID: r.args[0]}, RevokeCredentials: *revoke}
+		return showCall(r, "reset-password", in, func(out iam.Reset) {
 			c.say("%s", out.Password)
 			c.note("This password is shown once. They must change it when they sign in at %s/", r.op.URL())
+			if revoked := out.Revoked.String(); revoked != "" {
+				c.note("Revoked: %s.", revoked)
+			}
+			if live := out.Live.String(); live != "" {
+				c.note("These still act as the user, without any password: %s.", live)
+				r.next("To end them, with another new password", "user reset-password %s --revoke-credentials", r.args[0])
+			}
 		})
 	})
 }

@@ -4,11 +4,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/admin"
 )
 
 func init() {
-	register("workspace", workspaceCreate, workspaceList, workspaceShow, workspaceRename, workspaceDisable, workspaceEnable, workspaceDelete)
+	register("workspace", workspaceCreate, workspaceList, workspaceShow, workspaceRename, workspaceDisable, workspaceEnable, workspaceDelete,
+		workspaceOpening)
 }
 
 type inWorkspace struct {
@@ -21,7 +23,8 @@ type workspaceReply struct {
 
 func (c *cli) showWorkspaces(all ...iam.Workspace) {
 	showRows(c, "ID,NAME,STATE,CREATED,OWNER", all, func(w iam.Workspace) []string {
-		return []string{w.ID, w.Name, pickWord(w.Enabled, "enabled", "disabled"), when(w.Created), w.Owner}
+		state := pickWord(w.Enabled, "enabled", "disabled") + pickWord(w.OnlyAdminsOpen, ", only admins open libraries", "")
+		return []string{w.ID, w.Name, state, when(w.Created), w.Owner}
 	})
 }
 
@@ -79,6 +82,22 @@ func workspaceEnable(c *cli) *cobra.Command {
 	return c.adminVerb(newVerb("enable ID", "Enable a workspace again"), func(r adminRun) error {
 		return showCall(r, "update-workspace", admin.WorkspaceRecord{Record: iam.WorkspaceFields{ID: r.args[0], Enabled: new(true)}}, func(out workspaceReply) {
 			c.say("Enabled the workspace %s.", out.Workspace.ID)
+		})
+	})
+}
+
+func workspaceOpening(c *cli) *cobra.Command {
+	cmd := newVerb("opening ID WHO", "Say who may open a library to the whole workspace: admins or owners")
+	cmd.Example = "  colophon workspace opening default admins"
+	return c.adminVerb(cmd, func(r adminRun) error {
+		who := r.args[1]
+		if who != "admins" && who != "owners" {
+			return fault.Invalid("WHO is %s; give admins, or owners for the owner of any library", fault.Quote(who))
+		}
+		in := admin.WorkspaceRecord{Record: iam.WorkspaceFields{ID: r.args[0], OnlyAdminsOpen: new(who == "admins")}}
+		return showCall(r, "update-workspace", in, func(out workspaceReply) {
+			c.showWorkspaces(out.Workspace)
+			r.next("Libraries that are open now stay open. To see them", "library list")
 		})
 	})
 }

@@ -16,8 +16,9 @@
 // nothing reaches further or lasts longer than what made it.
 //
 // The other packages are ways to get a credential. A connection is what a user
-// has approved for an OAuth client. Packages passkey and upstream sign a person
-// in, with an authenticator or through the operator's OpenID Connect provider.
+// has approved for an OAuth client. Packages password, passkey and upstream sign
+// a person in: by what they know, with an authenticator, or through the operator's
+// OpenID Connect provider.
 //
 // Start with Authenticate and Authorize in package iam.
 package access

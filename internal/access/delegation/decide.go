@@ -10,6 +10,8 @@ import (
 // Actor is the credential that a call carries.
 type Actor struct {
 	UserID string
+	// ID is that of a token, team or connection.
+	ID string
 	Terms
 	// Delegate is true for a token or a connection, and false for the person and for the operator.
 	Delegate bool
@@ -41,14 +43,6 @@ const (
 	// Confined goes no further than the credential does: it works in the call's scope, or makes what inherits its terms.
 	Confined
 )
-
-// Target is a credential that an act widens, replaces or ends.
-type Target struct {
-	Terms
-	UserID string
-	// Own is true for the actor itself, and for what it made.
-	Own bool
-}
 
 // Act is what a call would do.
 type Act struct {

@@ -25,8 +25,8 @@ func ExpiryOf(column string) string {
 	return `(SELECT maker.expires_at FROM user_tokens maker WHERE maker.id = ` + MakerOf(column) + `)`
 }
 
-// Dependants is the SQL for the ids of all that ends with a token. Its one argument is the token's id.
-const Dependants = `(WITH RECURSIVE made (id) AS (
+// dependants is the SQL for the ids of all that ends with a token. Its one argument is the token's id.
+const dependants = `(WITH RECURSIVE made (id) AS (
 	SELECT made_id FROM delegations WHERE maker_id = ? AND latest
 	UNION SELECT d.made_id FROM delegations d JOIN made ON d.maker_id = made.id WHERE d.latest) SELECT id FROM made)`
 
@@ -48,3 +48,14 @@ func AgentHeld(ctx context.Context, q store.Querier, ids []string) ([]string, er
 	list, args := store.In(ids)
 	return store.All(ctx, q, store.Value[string], `SELECT id FROM agent_held_credentials WHERE id IN `+list, args...)
 }
+
+// Bounds reports whether what a maker made ends with it. The server's own tokens are the operator's, and bound nothing.
+func Bounds(makerID string) bool {
+	return makerID != "" && makerID != ServerToken && makerID != DerivedToken
+}
+
+// The ids that the server's own tokens have as makers, and in stamps.
+const (
+	ServerToken  = "server_token"
+	DerivedToken = "key_derived_token"
+)

@@ -146,7 +146,7 @@ func (s *Service) CompleteSetup(ctx context.Context, secret, password string) (U
 	if err != nil {
 		return User{}, err
 	}
-	hash, err := s.hashPassword(ctx, admin.Username, password)
+	hash, err := s.passwords.Hash(ctx, admin.Username, password)
 	if err != nil {
 		return User{}, err
 	}

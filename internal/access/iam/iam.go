@@ -10,10 +10,10 @@ package iam
 import (
 	"context"
 	"crypto/sha256"
-	"runtime"
 	"sync"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/password"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 	"github.com/colophon-mcp/colophon/internal/base/throttle"
@@ -51,7 +51,7 @@ type Service struct {
 	serverTokens map[[sha256.Size]byte]Kind
 	identities   *store.Cache[[sha256.Size]byte, *Identity]
 	throttle     throttle.Counter
-	hashSlots    chan struct{}
+	passwords    *password.Hasher
 
 	usedMu sync.Mutex
 	used   map[usedCredential]time.Time
@@ -66,7 +66,7 @@ func New(o Options) *Service {
 		serverTokens: map[[sha256.Size]byte]Kind{},
 		identities:   store.NewCache[[sha256.Size]byte, *Identity](4096),
 		throttle:     throttle.Counter{DB: o.DB, Now: o.Now},
-		hashSlots:    make(chan struct{}, min(runtime.GOMAXPROCS(0), 4)),
+		passwords:    password.NewHasher(),
 		used:         map[usedCredential]time.Time{},
 	}
 	if o.BearerToken != "" {

@@ -16,8 +16,8 @@ const (
 	KindUserToken    Kind = "user_token"
 	KindLoginJWT     Kind = "login_jwt"
 	KindTeamJWT      Kind = "team_jwt"
-	KindServerToken  Kind = "server_token"
-	KindDerivedToken Kind = "key_derived_token"
+	KindServerToken  Kind = delegation.ServerToken
+	KindDerivedToken Kind = delegation.DerivedToken
 	KindBrowser      Kind = "browser"
 	KindFederation   Kind = "federation"
 	// KindLocal is the command line on a data folder, which holds the root key.

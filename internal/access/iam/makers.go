@@ -2,7 +2,6 @@ package iam
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/access/delegation"
@@ -19,8 +18,8 @@ func (s *Service) inherit(ctx context.Context, h *holder) (err error) {
 		c.line = []string{name}
 	}
 	for makerID, userID := c.madeWith, h.userID; makerID != ""; {
-		if isServerToken(makerID) {
-			// It is the operator's, and bounds nothing. Its holder can still act through its own user's tokens.
+		if !delegation.Bounds(makerID) {
+			// Whoever holds the server's token may hold the first admin's other tokens too.
 			if admin, err := s.FirstAdmin(ctx); err != nil {
 				return err
 			} else if admin == h.userID {
@@ -50,10 +49,6 @@ func (s *Service) inherit(ctx context.Context, h *holder) (err error) {
 	return err
 }
 
-func isServerToken(id string) bool {
-	return id == string(KindServerToken) || id == string(KindDerivedToken)
-}
-
 // liveMaker returns a token that could still make a credential for the user.
 func (s *Service) liveMaker(ctx context.Context, tokenID, forUser string) (tokenRow, error) {
 	maker, err := scanToken(s.db.Row(ctx, selectToken+`WHERE id = ? AND revoked_at IS NULL`, tokenID))
@@ -79,7 +74,7 @@ func (id *Identity) Actor() delegation.Actor {
 	switch c.Kind {
 	case KindBrowser, KindLocal, KindLoginJWT, KindServerToken, KindDerivedToken:
 	default:
-		a.Delegate, a.Expires = true, c.Expires
+		a.Delegate, a.ID, a.Expires = true, c.ID, c.Expires
 	}
 	return a
 }
@@ -113,36 +108,4 @@ func (id *Identity) asMaker() string {
 		return ""
 	}
 	return id.Credential.StampID()
-}
-
-var selectTerms = map[Kind]string{
-	KindUserToken: `SELECT id, user_id, limits, bound_agent FROM user_tokens WHERE id = ? AND (user_id = ? OR ?)`,
-	KindTeamJWT:   `SELECT id, owner_id, limits, bound_agent FROM teams WHERE id = ? AND owner_id = ?`,
-	KindOAuth:     `SELECT id, user_id, limits, bound_agent FROM connections WHERE ? IN (id, connection_id) AND user_id = ? AND revoked_at IS NULL`,
-}
-
-// Target returns a token, team or connection that the caller can name, or nil.
-func (s *Service) Target(ctx context.Context, id *Identity, kind Kind, ref string) (*delegation.Target, error) {
-	args := []any{ref, id.UserID}
-	switch kind {
-	case KindUserToken:
-		args = append(args, id.Can(KeysAdmin))
-	case KindTeamJWT:
-		args[0] = canonicalTeamID(ref)
-	}
-	var t delegation.Target
-	var targetID string
-	err := s.db.Row(ctx, selectTerms[kind], args...).Scan(&targetID, &t.UserID, store.JSON(&t.Limits), &t.BoundAgent)
-	if errors.Is(err, store.ErrNoRow) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	made, err := store.Exists(ctx, s.db, `SELECT 1 FROM `+delegation.Dependants+` made WHERE id = ?`, id.Credential.ID, targetID)
-	if t.Own = made || targetID == id.Credential.ID; t.Own {
-		// It is bound through the caller, whatever its own row says.
-		t.BoundAgent = id.Credential.BoundAgent
-	}
-	return &t, err
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
+	"github.com/colophon-mcp/colophon/internal/access/password"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -79,7 +81,7 @@ func (s *Service) SignIn(ctx context.Context, remoteAddr, username, password str
 		if err != nil && !errors.Is(err, errNoUser) {
 			return err
 		}
-		switch matches, err := s.passwordMatches(ctx, found.passwordHash, password); {
+		switch matches, err := s.passwords.Matches(ctx, found.passwordHash, password); {
 		case err != nil:
 			return err
 		case found.ID == "":
@@ -145,7 +147,7 @@ func (s *Service) ChangePassword(ctx context.Context, id *Identity, remoteAddr s
 	kind := id.Credential.Kind
 	if kind != KindLocal && (kind != KindBrowser || user.HasPassword) {
 		err := s.Throttled(ctx, remoteAddr, text.NameKey(user.Username), func() error {
-			matches, err := s.passwordMatches(ctx, user.passwordHash, in.Current)
+			matches, err := s.passwords.Matches(ctx, user.passwordHash, in.Current)
 			if err == nil && !matches {
 				err = fault.New(fault.AuthInvalid, "the current password is wrong").Because("wrong_password")
 			}
@@ -156,9 +158,9 @@ func (s *Service) ChangePassword(ctx context.Context, id *Identity, remoteAddr s
 		}
 	}
 	if in.New == in.Current {
-		return fault.Invalid("the new password must differ from the current one").Because(ReasonWeakPassword)
+		return fault.Invalid("the new password must differ from the current one").Because(password.ReasonWeak)
 	}
-	hash, err := s.hashPassword(ctx, user.Username, in.New)
+	hash, err := s.passwords.Hash(ctx, user.Username, in.New)
 	if err != nil {
 		return err
 	}
@@ -173,10 +175,10 @@ type PasswordReset struct {
 
 // Reset is the result of reset-password.
 type Reset struct {
-	Password string      `json:"temporary_password" jsonschema:"Shown once. The user must change it."`
-	Live     Credentials `json:"live_credentials" jsonschema:"What still acts as the user, without any password."`
-	Revoked  Credentials `json:"revoked_credentials,omitzero"`
-	Hint     string      `json:"hint,omitzero"`
+	Password string                 `json:"temporary_password" jsonschema:"Shown once. The user must change it."`
+	Live     delegation.Credentials `json:"live_credentials" jsonschema:"What still acts as the user, without any password."`
+	Revoked  delegation.Credentials `json:"revoked_credentials,omitzero"`
+	Hint     string                 `json:"hint,omitzero"`
 }
 
 // ResetPassword gives a user a temporary password, which they must change.
@@ -186,16 +188,16 @@ func (s *Service) ResetPassword(ctx context.Context, in PasswordReset) (out Rese
 		return out, err
 	}
 	out.Password = rand.Text()
-	hash, err := s.hashPassword(ctx, user.Username, out.Password)
+	hash, err := s.passwords.Hash(ctx, user.Username, out.Password)
 	if err != nil {
 		return Reset{}, err
 	}
 	err = s.change(ctx, func(tx *store.Tx) (err error) {
-		if out.Live, err = s.liveCredentials(ctx, tx, user.ID); err != nil {
+		if out.Live, err = delegation.Live(ctx, tx, user.ID, s.time()); err != nil {
 			return err
 		}
 		if in.RevokeCredentials {
-			out.Revoked, out.Live = out.Live, Credentials{}
+			out.Revoked, out.Live = out.Live, delegation.Credentials{}
 			if err := s.revokeCredentials(ctx, tx, user.ID); err != nil {
 				return err
 			}
@@ -206,7 +208,7 @@ func (s *Service) ResetPassword(ctx context.Context, in PasswordReset) (out Rese
 		}
 		return setPassword(ctx, tx, user.ID, hash, true, "")
 	})
-	if out.Live != (Credentials{}) {
+	if out.Live != (delegation.Credentials{}) {
 		out.Hint = "These still act as the user: " + out.Live.String() + ". To end them, reset again with revoke_credentials."
 	}
 	return out, err

@@ -34,6 +34,9 @@ type Team struct {
 	limits     Limits
 }
 
+// EndsWithToken reports whether the JWT ends with the token that made it.
+func (t Team) EndsWithToken() bool { return delegation.Bounds(t.MadeWith) }
+
 var (
 	errNoTeam    = fault.Missing("team")
 	errTeamTaken = fault.New(fault.Conflict, "Team id is already in use.").Because("team_owner_conflict")
@@ -54,17 +57,12 @@ func (t *Team) loadWorkspaces(ctx context.Context, q store.Querier) (err error) 
 	return err
 }
 
-// canonicalTeamID is a UUID as it is stored, or "" for any other text.
-func canonicalTeamID(teamID string) string {
+func teamByID(ctx context.Context, q store.Querier, teamID string) (Team, error) {
 	parsed, err := uuid.Parse(teamID)
 	if err != nil {
-		return ""
+		return Team{}, errNoTeam
 	}
-	return parsed.String()
-}
-
-func teamByID(ctx context.Context, q store.Querier, teamID string) (Team, error) {
-	t, err := scanTeam(q.Row(ctx, selectTeam+`WHERE id = ?`, canonicalTeamID(teamID)))
+	t, err := scanTeam(q.Row(ctx, selectTeam+`WHERE id = ?`, parsed.String()))
 	if err == nil {
 		err = t.loadWorkspaces(ctx, q)
 	}

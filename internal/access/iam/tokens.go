@@ -27,9 +27,10 @@ type Token struct {
 	ReadOnly         bool      `json:"read_only"`
 	Manage           bool      `json:"manage"`
 	PersonalWithheld bool      `json:"personal_library_withheld,omitzero"`
+	Lent             bool      `json:"lent,omitzero" jsonschema:"Whether another user was handed it. It then reaches the personal library only until its own user signs in."`
 	BoundAgent       string    `json:"bound_agent,omitzero"`
 	IssuedBy         string    `json:"issued_by"`
-	MadeWith         string    `json:"made_with,omitzero" jsonschema:"The token that made it, and with which it ends."`
+	MadeWith         string    `json:"made_with,omitzero" jsonschema:"The credential that made it. If that is a user token, this one ends with it."`
 	Created          time.Time `json:"created"`
 	Expires          time.Time `json:"expires,omitzero"`
 	LastUsed         time.Time `json:"last_used,omitzero"`
@@ -73,7 +74,7 @@ func (t tokenRow) public() Token {
 		ID: t.id, UserID: t.userID, Name: t.name, Prefix: userTokenPrefix + "…" + t.hash[:8],
 		AllLibraries: t.limits.AllLibraries, AllowedLibraries: t.limits.Libraries, AllowedTools: t.limits.Tools,
 		AllowedPeers: t.limits.Peers, ReadOnly: t.limits.ReadOnly, Manage: t.manage, PersonalWithheld: t.limits.NoPersonal,
-		BoundAgent: t.boundAgent, IssuedBy: t.issuedBy, MadeWith: t.madeWith,
+		BoundAgent: t.boundAgent, IssuedBy: t.issuedBy, MadeWith: t.madeWith, Lent: t.lent,
 		Created: t.created, Expires: t.expires, LastUsed: t.lastUsed, Revoked: t.revoked,
 	}
 }
@@ -135,7 +136,7 @@ func (s *Service) Tokens(ctx context.Context, id *Identity, ref UserRef, include
 }
 
 // RevokeToken ends one of the caller's tokens, or for an admin anyone's. It returns what ended with it.
-func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, workspace string) (ended Credentials, err error) {
+func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, workspace string) (ended delegation.Credentials, err error) {
 	err = s.change(ctx, func(tx *store.Tx) error {
 		t, err := scanToken(tx.Row(ctx, selectToken+`WHERE id = ? AND (user_id = ? OR ?)`, tokenID, id.UserID, id.Can(KeysAdmin)))
 		if err != nil {
@@ -144,10 +145,8 @@ func (s *Service) RevokeToken(ctx context.Context, id *Identity, tokenID, worksp
 		if _, err := (UserRef{t.userID, workspace}).find(ctx, tx); err != nil {
 			return err
 		}
-		if ended, err = s.revokeDependants(ctx, tx, t.id); err != nil {
-			return err
-		}
-		return tx.Do(ctx, revokeTokens+`id = ?`, s.time(), t.id)
+		ended, err = delegation.Revoke(ctx, tx, t.id, s.time())
+		return err
 	})
 	return ended, err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 	"uuid"
 
+	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/label"
@@ -190,7 +191,7 @@ func (s *Service) newUser(ctx context.Context, workspace string, f UserFields) (
 		return User{}, err
 	}
 	if u.HasPassword {
-		u.passwordHash, err = s.hashPassword(ctx, u.Username, f.Password)
+		u.passwordHash, err = s.passwords.Hash(ctx, u.Username, f.Password)
 	}
 	return u, err
 }
@@ -236,6 +237,17 @@ func (s *Service) UpdateUser(ctx context.Context, id *Identity, ref UserRef, f U
 		return err
 	})
 	return user, err
+}
+
+// revokeCredentials ends all that a user holds, so that enabling them again revives none of it.
+func (s *Service) revokeCredentials(ctx context.Context, tx *store.Tx, userID string) error {
+	if err := delegation.RevokeAll(ctx, tx, userID, s.time()); err != nil {
+		return err
+	}
+	if err := s.revokeConnections(ctx, tx, userID); err != nil {
+		return err
+	}
+	return endSignIns(ctx, tx, userID, "")
 }
 
 // DeleteUser removes a user with their credentials, teams and personal library.

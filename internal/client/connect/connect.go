@@ -8,6 +8,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/http"
+	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
@@ -112,8 +114,28 @@ func (r *Request) readToken(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.Token, err = login.ParseToken(pasted)
-	return err
+	if r.Token, err = login.ParseToken(pasted); err != nil {
+		return err
+	}
+	r.warnIfManaging(ctx)
+	return nil
+}
+
+// patience is how long advice may take. A config can be written while its server is down.
+const patience = 3 * time.Second
+
+// warnIfManaging asks the server what the token may do. The request is unsigned, as a signature would mark the token as an agent's.
+func (r *Request) warnIfManaging(ctx context.Context) {
+	const remedy = "colophon token create NAME --manage=false makes one for a client"
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	session, err := login.AskSession(ctx, r.URL, login.Bearer(r.URL, r.Token, http.DefaultTransport), "")
+	switch {
+	case err != nil:
+		r.Note("The server did not say whether this token can manage, which a client's should not. %s.", remedy)
+	case session.Credential.CanManage:
+		r.Warn("this token can manage, so the client could make tokens, delete libraries and decide about agents; " + remedy)
+	}
 }
 
 func (r *Request) ensureAgentKey(dir string) error {

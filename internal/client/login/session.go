@@ -20,7 +20,8 @@ type Session struct {
 	UserID     string `json:"user_id"`
 	Workspace  string `json:"workspace"`
 	Credential struct {
-		Kind string `json:"kind"`
+		Kind      string `json:"kind"`
+		CanManage bool   `json:"can_manage"`
 	} `json:"credential"`
 	Libraries []struct {
 		Name     string `json:"name"`

@@ -25,7 +25,7 @@ type StatsInput struct {
 type Stats struct {
 	Days    []DayStats      `json:"days" jsonschema:"Every day, oldest first."`
 	Total   TierCounts      `json:"total"`
-	Busiest []WriterSummary `json:"busiest_writers" jsonschema:"The ten that wrote most on those days."`
+	Busiest []WriterSummary `json:"busiest_writers" jsonschema:"The ten that wrote most on those days. An agent that used several credentials counts once, under its latest stamp."`
 }
 
 // DayStats is the writes of one day.
@@ -78,9 +78,39 @@ func (s *Service) Stats(ctx context.Context, scope iam.Scope, in StatsInput) (ou
 		}
 	}
 	all, err := s.summaries(ctx, scope, first)
+	all = joinCredentials(all)
 	slices.SortFunc(all, func(a, b WriterSummary) int {
 		return cmp.Or(cmp.Compare(b.Writes, a.Writes), strings.Compare(a.WriterID, b.WriterID))
 	})
 	out.Busiest = all[:min(len(all), busiest)]
 	return out, err
+}
+
+// joinCredentials sums the stamps of one agent that differ only in their credential, so that a new token does not make it two.
+// A writer that gave neither a key nor a name is known by its credential alone.
+func joinCredentials(stamps []WriterSummary) (joined []WriterSummary) {
+	type agent struct {
+		workspace, userID string
+		stamp             attribution.Attribution
+		verified          bool
+	}
+	slices.SortStableFunc(stamps, func(a, b WriterSummary) int { return b.LastAt.Compare(a.LastAt) })
+	places := map[agent]int{}
+	for _, w := range stamps {
+		who := agent{w.Workspace, w.UserID, w.Attribution, w.Attribution.IssuerVerified != nil && *w.Attribution.IssuerVerified}
+		who.stamp.IssuerVerified = nil
+		if who.stamp.Tier != attribution.Anonymous {
+			who.stamp.CredentialID = ""
+		}
+		i, known := places[who]
+		if !known {
+			places[who], joined = len(joined), append(joined, w)
+			continue
+		}
+		joined[i].Writes += w.Writes
+		if w.FirstAt.Before(joined[i].FirstAt) {
+			joined[i].FirstAt = w.FirstAt
+		}
+	}
+	return joined
 }

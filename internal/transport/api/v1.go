@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
+	"github.com/colophon-mcp/colophon/internal/access/password"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/transport/gate"
 )
@@ -38,7 +39,7 @@ func mask(failure *fault.Error) (int, any) {
 		fault.NotFound: "not-found", fault.Conflict: "duplicate", fault.RateLimited: "rate-limited", fault.Internal: "internal-error",
 	}[failure.Code]
 	switch {
-	case failure.Reason == iam.ReasonWeakPassword:
+	case failure.Reason == password.ReasonWeak:
 		kind = "weak-password"
 	case failure.Reason == iam.ReasonNotPermitted:
 		kind = "operation-not-permitted"

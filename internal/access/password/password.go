@@ -1,4 +1,7 @@
-package iam
+// Package password refuses weak passwords, and hashes and checks the others with argon2id.
+//
+// Start with [Hasher.Hash] and [Hasher.Matches].
+package password
 
 import (
 	"context"
@@ -7,6 +10,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -17,8 +21,8 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 )
 
-// ReasonWeakPassword is the reason given for a password that is too easy to guess.
-const ReasonWeakPassword = "weak_password"
+// ReasonWeak is the reason given for a password that is too easy to guess.
+const ReasonWeak = "weak_password"
 
 const (
 	minPasswordRunes = 10
@@ -26,6 +30,12 @@ const (
 	hashWait         = 20 * time.Second
 	hashLength       = 32
 )
+
+// Hasher works on a few passwords at a time.
+type Hasher struct{ slots chan struct{} }
+
+// NewHasher returns a Hasher that suits this machine.
+func NewHasher() *Hasher { return &Hasher{make(chan struct{}, min(runtime.GOMAXPROCS(0), 4))} }
 
 // passwordHash is an argon2id hash and how it was made.
 type passwordHash struct {
@@ -59,12 +69,12 @@ func decodePasswordHash(encoded string) (h passwordHash, ok bool) {
 }
 
 // derive waits for one of a few slots, which bounds the memory that sign-ins can take.
-func (s *Service) derive(ctx context.Context, h passwordHash, password string) ([]byte, error) {
+func (s *Hasher) derive(ctx context.Context, h passwordHash, password string) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, hashWait)
 	defer cancel()
 	select {
-	case s.hashSlots <- struct{}{}:
-		defer func() { <-s.hashSlots }()
+	case s.slots <- struct{}{}:
+		defer func() { <-s.slots }()
 	case <-ctx.Done():
 		return nil, fault.Unavailable(errors.New("too many passwords are being checked"))
 	}
@@ -72,10 +82,10 @@ func (s *Service) derive(ctx context.Context, h passwordHash, password string) (
 	return argon2.IDKey(norm.NFKC.Bytes([]byte(password)), h.salt, h.passes, h.memoryKiB, h.lanes, hashLength), nil
 }
 
-// hashPassword refuses a weak password, and returns the form to store.
-func (s *Service) hashPassword(ctx context.Context, username, password string) (string, error) {
+// Hash refuses a weak password, and returns the form to store.
+func (s *Hasher) Hash(ctx context.Context, username, password string) (string, error) {
 	weak := func(format string, args ...any) (string, error) {
-		return "", fault.Invalid(format, args...).Because(ReasonWeakPassword).WithHint("A few unrelated words make a good password.")
+		return "", fault.Invalid(format, args...).Because(ReasonWeak).WithHint("A few unrelated words make a good password.")
 	}
 	distinct := map[rune]bool{}
 	for _, r := range password {
@@ -97,8 +107,8 @@ func (s *Service) hashPassword(ctx context.Context, username, password string) (
 	return h.encode(), err
 }
 
-// passwordMatches does the same work whether or not there is a stored hash.
-func (s *Service) passwordMatches(ctx context.Context, encoded, password string) (bool, error) {
+// Matches does the same work whether or not there is a stored hash.
+func (s *Hasher) Matches(ctx context.Context, encoded, password string) (bool, error) {
 	h, ok := decodePasswordHash(encoded)
 	if !ok {
 		h = newPasswordHash()

@@ -1,11 +1,11 @@
-package iam
+package delegation
 
 import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
-	"github.com/colophon-mcp/colophon/internal/access/delegation"
 	"github.com/colophon-mcp/colophon/internal/base/store"
 )
 
@@ -42,49 +42,45 @@ const (
 		WHERE status <> 'revoked' AND `
 )
 
-// revokeDependants ends all that a token made. Each request would find it ended anyway; this makes the lists and the CRL agree.
-func (s *Service) revokeDependants(ctx context.Context, tx *store.Tx, tokenID string) (ended Credentials, err error) {
-	const dependant = `id IN ` + delegation.Dependants
-	if ended.Tokens, err = tx.Exec(ctx, revokeTokens+dependant, s.time(), tokenID); err != nil {
+// Revoke ends a token, and returns what ended with it. Each request would find those ended anyway; marking them makes the lists and the CRL agree.
+func Revoke(ctx context.Context, tx *store.Tx, tokenID string, now time.Time) (ended Credentials, err error) {
+	if err := tx.Do(ctx, revokeTokens+`id = ?`, now, tokenID); err != nil {
+		return ended, err
+	}
+	const dependant = `id IN ` + dependants
+	if ended.Tokens, err = tx.Exec(ctx, revokeTokens+dependant, now, tokenID); err != nil {
 		return ended, err
 	}
 	if ended.Teams, err = tx.Exec(ctx, endTeamJWTs+dependant, tokenID); err != nil {
 		return ended, err
 	}
-	ended.Grants, err = tx.Exec(ctx, revokeGrants+dependant, s.time(), tokenID)
+	ended.Grants, err = tx.Exec(ctx, revokeGrants+dependant, now, tokenID)
 	return ended, err
 }
 
-// revokeCredentials ends all that a user holds, and what their tokens made for others. Enabling the user again revives none of it.
-func (s *Service) revokeCredentials(ctx context.Context, tx *store.Tx, userID string) error {
+// RevokeAll ends a user's tokens, team JWTs and federation grants, and what those tokens made for other users.
+func RevokeAll(ctx context.Context, tx *store.Tx, userID string, now time.Time) error {
 	makers, err := store.All(ctx, tx, store.Value[string],
 		`SELECT id FROM user_tokens WHERE user_id = ? AND revoked_at IS NULL AND id IN (SELECT maker_id FROM delegations)`, userID)
 	if err != nil {
 		return err
 	}
 	for _, tokenID := range makers {
-		if _, err := s.revokeDependants(ctx, tx, tokenID); err != nil {
+		if _, err := Revoke(ctx, tx, tokenID, now); err != nil {
 			return err
 		}
 	}
-	if err := tx.Do(ctx, revokeTokens+`user_id = ?`, s.time(), userID); err != nil {
+	if err := tx.Do(ctx, revokeTokens+`user_id = ?`, now, userID); err != nil {
 		return err
 	}
 	if err := tx.Do(ctx, endTeamJWTs+`owner_id = ?`, userID); err != nil {
 		return err
 	}
-	if err := s.revokeConnections(ctx, tx, userID); err != nil {
-		return err
-	}
-	if err := tx.Do(ctx, revokeGrants+`subject_user_id = ?`, s.time(), userID); err != nil {
-		return err
-	}
-	return endSignIns(ctx, tx, userID, "")
+	return tx.Do(ctx, revokeGrants+`subject_user_id = ?`, now, userID)
 }
 
-// liveCredentials counts what acts as a user without their password.
-func (s *Service) liveCredentials(ctx context.Context, q store.Querier, userID string) (live Credentials, err error) {
-	now := s.time()
+// Live counts what acts as a user without their password.
+func Live(ctx context.Context, q store.Querier, userID string, now time.Time) (live Credentials, err error) {
 	err = q.Row(ctx, `SELECT
 		(SELECT COUNT(*) FROM user_tokens WHERE user_id = ? AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > ?)),
 		(SELECT COUNT(*) FROM teams WHERE owner_id = ? AND active_jti <> ''),
