@@ -42,10 +42,11 @@ func newWorld(t *testing.T, mark string) world {
 	team := ada.Call("create-team", M{"name": "Research crew" + mark}).OK().Get("id")
 	ada.Call("set-team-workspaces", M{"id": team, "workspace_ids": []string{"harbour"}}).OK()
 
+	clients := ada.NewToken(M{"name": "Clients" + mark, "manage": false})
 	sign := func(name, algorithm string) servertest.Client {
 		key, err := aauth.GenerateKey(algorithm)
 		must(t, err)
-		c := ada.Named(name + mark)
+		c := clients.Named(name + mark)
 		c.Transport = &aauth.Transport{Key: key, Now: s.Now}
 		return c
 	}
@@ -81,7 +82,7 @@ func newWorld(t *testing.T, mark string) world {
 
 	key, err := aauth.GenerateKey(aauth.Ed25519)
 	must(t, err)
-	claimer := ada
+	claimer := clients
 	claimer.Transport = &aauth.Transport{Key: key, Now: s.Now, Token: aauth.SelfSigned(key, "https://agents.example", "aauth:planner@agents.example"+mark)}
 	store(claimer, M{}, M{"entity_type": "note", "name": "Dredging starts in May" + mark})
 	thumbprint := cursor.Do(http.MethodGet, "/session", nil).Get("attribution.agent_thumbprint")

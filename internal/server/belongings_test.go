@@ -36,7 +36,7 @@ func newPerson(t *testing.T, s *servertest.Server, name string) *person {
 	own(p.UserID, "user_id", "user", "written_by")
 	workspace := own("ws-"+p.UserID[:8], "workspace", "workspace_id", "workspace_ids", "workspace_record.id")
 	call("create-owned-workspace", M{"workspace_id": workspace, "name": p.secret})
-	signer := p.Signed(aauth.Ed25519)
+	signer := p.NewToken(M{"manage": false}).Signed(aauth.Ed25519)
 	agent := own(signer.Do(http.MethodGet, "/session", nil).Get("attribution.agent_thumbprint"), "thumbprint")
 	own("agent:"+agent, "writer")
 

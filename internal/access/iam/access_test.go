@@ -114,13 +114,13 @@ func TestNoCredentialHandsOutMoreThanItHas(t *testing.T) {
 	manager.Call("update-library", M{"library": two, "open": true}).Refused("FORBIDDEN")
 	manager.Call("change-password", M{"new_password": "now I own the account"}).Refused("AUTH_INVALID")
 
-	// Nor through a team, whether it makes one or takes a wider one over.
-	wide := ada.Call("create-team", M{"name": "wide"}).Get("id")
-	for _, team := range []servertest.Reply{manager.Call("create-team", M{"name": "t"}), manager.Call("rotate-team", M{"id": wide})} {
-		manager.Call("set-team-workspaces", M{"id": team.OK().Get("id"), "workspace_ids": []string{"default"}}).OK()
-		finds(t, s.Client(team.Get("jwt")), "one")
-		s.Client(team.Get("jwt")).Tool("retrieve_entities", nil).Refused("FORBIDDEN")
-	}
+	// Nor through a team, whether it makes one or tries to take a wider one over.
+	manager.Call("rotate-team", M{"id": ada.Call("create-team", M{"name": "wide"}).Get("id")}).Refused("FORBIDDEN")
+	team := manager.Call("create-team", M{"name": "t"}).OK()
+	manager.Call("set-team-workspaces", M{"id": team.Get("id"), "workspace_ids": []string{"default"}}).OK()
+	manager.Call("set-team-peers", M{"id": team.Get("id"), "peers": []string{"*"}}).Refused("FORBIDDEN")
+	finds(t, s.Client(team.Get("jwt")), "one")
+	s.Client(team.Get("jwt")).Tool("retrieve_entities", nil).Refused("FORBIDDEN")
 
 	narrowAdmin := s.Admin().NewToken(M{"allowed_libraries": []string{}, "manage": true})
 	narrowAdmin.Call("create-user", M{"user": M{"username": "x", "roles": []string{"admin"}}}).Refused("FORBIDDEN")

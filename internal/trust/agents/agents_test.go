@@ -61,7 +61,7 @@ func TestAnIssuerOverLoopbackTLS(t *testing.T) {
 	for range 2 {
 		provider.Store(&aauth.Provider{Issuer: issuer, Key: newKey(t), Now: s.Now})
 		key := newKey(t)
-		store(signing(s, s.Admin(), key, provider.Load().Source(subject, key)), "note").OK().Has("attribution.issuer_verified", "true").Has("attribution.agent_sub", subject)
+		store(signing(s, s.Admin().NewToken(M{"manage": false}), key, provider.Load().Source(subject, key)), "note").OK().Has("attribution.issuer_verified", "true").Has("attribution.agent_sub", subject)
 		s.Advance(2 * time.Minute)
 	}
 }
@@ -82,9 +82,10 @@ func TestAClaimedNameGetsNoRights(t *testing.T) {
 		store(signing(s, bound, key, provider.Source(subject, key)), "note").OK()
 
 		claim := aauth.SelfSigned(other, issuer, subject)
-		signing(s, s.Admin(), other, claim).Do(http.MethodGet, "/session", nil).
+		client := s.Admin().NewToken(M{"manage": false})
+		signing(s, client, other, claim).Do(http.MethodGet, "/session", nil).
 			Has("attribution.agent_sub", subject).Has("attribution.issuer_verified", "false").Has("eligible_for_trusted_writes", "false")
-		store(signing(s, s.Admin(), other, claim).Named("Builder"), "note").Refused("ATTRIBUTION_REQUIRED")
+		store(signing(s, client, other, claim).Named("Builder"), "note").Refused("ATTRIBUTION_REQUIRED")
 		signing(s, bound, other, claim).Tool("retrieve_entities", nil).Refused("FORBIDDEN")
 		s.Admin().Call("get-agent", M{"agent_id": subject}).Has("thumbprint", key.Thumbprint()).Has("writes", "1")
 		s.Admin().Call("retrieve_entities", nil).Has("entities.#", "1")
