@@ -63,7 +63,7 @@ func (r adminRun) adviseOn(t iam.Token) {
 	}
 	if t.Manage {
 		r.note("This token can manage: whoever holds it can make tokens, delete libraries and decide about agents. Do not give it to a client.")
-		r.next("To make one for a client", "token create NAME --manage=false")
+		r.note("To make one for a client, add --manage=false.")
 		return
 	}
 	r.note("To give it to a client: %s", commandLine("connect CLIENT --url %s --token-file FILE", r.op.URL()))

@@ -144,10 +144,16 @@ func (s *Service) vouch(ctx context.Context, h holder) (*Identity, error) {
 func (s *Service) AsFederated(ctx context.Context, userID, grantID, madeWith string) (*Identity, error) {
 	limits := Limits{AllLibraries: true, ReadOnly: true}
 	id, err := s.vouch(ctx, holder{userID, Credential{Kind: KindFederation, ID: grantID, limits: limits, madeWith: madeWith}})
-	if err == nil && id.Credential.expired(s.now()) {
+	switch {
+	case err != nil:
+		return nil, err
+	case id.Credential.expired(s.now()):
 		return nil, errExpired
+	case id.Credential.BoundAgent != "":
+		// The grant's maker has been bound since, and another server cannot sign as that agent.
+		return nil, errMakerEnded
 	}
-	return id, err
+	return id, nil
 }
 
 func (c Credential) expired(now time.Time) bool { return !c.Expires.IsZero() && !now.Before(c.Expires) }
