@@ -31,7 +31,7 @@ func (c *call) decide(ctx context.Context, in any) error {
 // actOf says what a call would do, from its decoded input.
 type actOf func(ctx context.Context, c *call, in any) (delegation.Act, error)
 
-func always(act delegation.Act) actOf {
+func fixedAct(act delegation.Act) actOf {
 	return func(context.Context, *call, any) (delegation.Act, error) { return act, nil }
 }
 
@@ -40,9 +40,9 @@ func always(act delegation.Act) actOf {
 func usualAct(op *Operation) actOf {
 	writesInScope := len(op.paths) > 0 || op.need.Capability == iam.MemoryWrite && !op.need.Manage
 	if op.ReadOnly || writesInScope {
-		return always(delegation.Act{Extent: delegation.Confined})
+		return fixedAct(delegation.Act{Extent: delegation.Confined})
 	}
-	return always(delegation.Act{Extent: delegation.WholeAccount})
+	return fixedAct(delegation.Act{Extent: delegation.WholeAccount})
 }
 
 // describeAct says how the act of an operation follows from its input.
@@ -56,7 +56,7 @@ func describeAct[In any](r *Registry, name string, act func(ctx context.Context,
 
 func (r *Registry) describeAll(act delegation.Act, names ...string) {
 	for _, name := range names {
-		r.byName[name].act = always(act)
+		r.byName[name].act = fixedAct(act)
 	}
 }
 
