@@ -20,10 +20,13 @@ const connections = 32
 type bench struct {
 	binary, reference string
 	match             string
-	entities, large   int
-	rounds            int
-	round             time.Duration
-	dir               string
+	// sets are the paths of the recall section, and filler the number of newer notes that it stores.
+	sets            string
+	filler          int
+	entities, large int
+	rounds          int
+	round           time.Duration
+	dir             string
 }
 
 type section struct {
@@ -40,6 +43,8 @@ var sections = []section{
 	{"scale", (*bench).scale},
 	{"growth", (*bench).growth},
 	{"reference", (*bench).overStdio},
+	{"search", (*bench).searches},
+	{"recall", (*bench).recall},
 }
 
 func main() {
@@ -51,7 +56,9 @@ func main() {
 	flag.IntVar(&b.rounds, "rounds", 9, "rounds of each call")
 	flag.DurationVar(&b.round, "round", 1500*time.Millisecond, "about how long a round lasts")
 	flag.StringVar(&b.match, "match", "", "measure only the calls whose name has this text, beside the floor")
-	only := flag.String("only", "sqlite,encrypted,postgres,scale,growth,reference", "the sections to run")
+	flag.StringVar(&b.sets, "sets", "", "the recall section's questions: a file, or a folder of them; docs/search.md has the format")
+	flag.IntVar(&b.filler, "filler", 44_000, "newer notes under which the recall section buries a set of several collections")
+	only := flag.String("only", "sqlite,encrypted,postgres,scale,growth,reference,search,recall", "the sections to run")
 	floor := flag.String("floor", "", "serve the floor at this address; the benchmark does so itself")
 	flag.Parse()
 	var err error

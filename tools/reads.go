@@ -5,7 +5,7 @@ func (r *Registry) declareMemoryReads() {
 	declareTool(r, Operation{
 		Name: "search", Title: "Search the memory", need: readsMemory, ReadOnly: true,
 		Description: "Find entities and passages of documents by their words, best first, each with a snippet. Start here to recall something. " +
-			"It ignores case, accents and word endings, but knows no synonyms: if nothing fits, try other words. " +
+			"It ignores case, accents and word endings, and forgives slips, but knows no synonyms: if nothing fits, try other words. " +
 			"Read a result in full with retrieve_entity_snapshot or get_chunk.",
 	}, scoped(m.Find.Search))
 

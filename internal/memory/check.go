@@ -75,6 +75,7 @@ func (s *Service) checkDerived(ctx context.Context, q store.Querier, library str
 		s.checkBlinded,
 		entities.CheckOrphans,
 		checkDocumentsPlaced,
+		s.checkWords,
 	}
 	for _, check := range checks {
 		if err := check(ctx, q, library); err != nil {
@@ -143,6 +144,14 @@ func (s *Service) checkBlinded(ctx context.Context, q store.Querier, library str
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkWords compares the word index with the search entries, which checkSubjects compares with the ledger.
+func (s *Service) checkWords(ctx context.Context, q store.Querier, library string) error {
+	if sound, err := s.Index.Check(ctx, q, library); err != nil || !sound {
+		return core.OrMismatch(err, 0, "the word index does not have what the search entries do")
 	}
 	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/colophon-mcp/colophon/aauth"
@@ -38,28 +37,15 @@ func count(t *testing.T, s *server, from string, args ...any) int {
 	return n
 }
 
-// ownTokens returns the index's hashes that only one entity has, less the start that FTS5 may leave out.
-func ownTokens(t *testing.T, s *server, id string) (tokens []string) {
-	t.Helper()
-	must(t, s.App.Memory.Tidy(t.Context()))
-	terms, err := store.Value[string](s.App.DB.Row(t.Context(), `SELECT terms FROM search_entries WHERE owner_id = ? AND low = 0`, id))
-	must(t, err)
-	for _, token := range slices.Compact(strings.Fields(terms)) {
-		if count(t, s, `search_entries WHERE owner_id <> ? AND terms LIKE ?`, id, "%"+token+"%") == 0 {
-			tokens = append(tokens, token[3:])
-		}
-	}
-	return tokens
-}
-
 func TestErasureLeavesNothing(t *testing.T) {
 	t.Parallel()
 	servertest.Each(t, func(t *testing.T, s *server) {
 		p := newPlace(t, s)
 		id, other := mark(p)
 		p.store(M{"entity_id": id, "earlier": "superseded"})
-		secrets := append(ownTokens(t, s, id), marker, "superseded")
-		for _, secret := range secrets[len(secrets)-3:] {
+		must(t, s.App.Memory.Tidy(t.Context())) // packs the index
+		secrets := []string{marker, "superseded"}
+		for _, secret := range secrets {
 			if len(traces(t, s, secret)) == 0 {
 				t.Fatalf("%s is not to be found even before the erasure", secret)
 			}
@@ -81,7 +67,7 @@ func TestErasureLeavesNothing(t *testing.T) {
 
 		// Erased while live and in the index, this time.
 		id, _ = mark(p)
-		secrets = append(ownTokens(t, s, id), marker)
+		must(t, s.App.Memory.Tidy(t.Context()))
 		p.do("erase-entity", M{"entity_id": id}).OK()
 		equal(t, "traces", traces(t, s, secrets...))
 		p.check(t, s)
@@ -93,15 +79,15 @@ func TestADeletedLibraryIsErased(t *testing.T) {
 	servertest.Each(t, func(t *testing.T, s *server) {
 		p, kept := newPlace(t, s), newPlace(t, s)
 		kept.store(note("kept", "2031-01-01"))
-		id, _ := mark(p)
+		mark(p)
 		p.as(p.Named("junk")).store(slices.Repeat([]M{{"entity_type": "note", "on": "2031-01-01"}}, 250)...)
-		secrets := append(ownTokens(t, s, id), marker)
+		must(t, s.App.Memory.Tidy(t.Context()))
 		p.do("quarantine", M{"writer": "client:junk"}).OK().Has("entities", "250").Has("rebuilding", "")
 		p.do("retrieve_entities", nil).Has("entities.#", "2")
 		p.do("delete-library", nil).OK()
 		must(t, s.App.IAM.ReapLibraries(t.Context(), s.App.Memory.Quarantine.EraseLibrary))
 
-		equal(t, "traces", traces(t, s, secrets...))
+		equal(t, "traces", traces(t, s, marker))
 		columns, err := store.Columns(t.Context(), s.App.DB)
 		must(t, err)
 		for _, c := range columns {
@@ -129,6 +115,7 @@ func TestEncryptedContentIsNowhereAndIsFound(t *testing.T) {
 			p.do("store", M{"idempotency_key": marker, "entities": []M{note("other", "")}}).Refused("CONFLICT")
 			p.check(t, s)
 		}
+		must(t, s.App.Memory.Tidy(t.Context()))
 		works()
 		equal(t, "traces", traces(t, s, marker))
 

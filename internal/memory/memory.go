@@ -53,7 +53,7 @@ func New(db *store.DB, vault *keys.Vault, now func() time.Time, limits core.Limi
 	return s
 }
 
-// Tidy finishes what was left for later or cut short: rebuilding after a quarantine, indexing, and scrubbing.
+// Tidy finishes what was left for later or cut short: rebuilding after an upgrade or a quarantine, indexing, and scrubbing.
 func (s *Service) Tidy(ctx context.Context) error {
-	return errors.Join(s.Quarantine.RebuildAllStale(ctx), s.Index.Tidy(ctx, s.DB), s.Quarantine.Scrub(ctx))
+	return errors.Join(s.Documents.Renew(ctx), s.Quarantine.RebuildAllStale(ctx), s.Index.Tidy(ctx, s.DB), s.Quarantine.Scrub(ctx))
 }

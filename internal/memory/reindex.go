@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -20,10 +21,7 @@ func Reindex(ctx context.Context, tx *store.Tx, vault *keys.Vault) error {
 		return err
 	}
 	for _, subject := range s.subjects {
-		column := subject.Column
-		query := `SELECT DISTINCT ` + column + `, library_id, '' FROM ` + subject.Table + ` WHERE ` + column + ` > ? ORDER BY ` + column
-		err := eachInBatches(ctx, tx, query, func(r core.SealedRow) error { return subject.Rebuild(ctx, tx, r.Library, r.ID) })
-		if err != nil {
+		if err := rebuildAll(ctx, tx, subject); err != nil {
 			return fmt.Errorf("rebuild from %s: %w", subject.Table, err)
 		}
 	}
@@ -40,7 +38,24 @@ func Reindex(ctx context.Context, tx *store.Tx, vault *keys.Vault) error {
 			return fmt.Errorf("blind %s anew: %w", b.Table, err)
 		}
 	}
-	return s.Index.Flush(ctx, tx)
+	return nil
+}
+
+// rebuildAll goes through the subjects in the order of their last writes, which gives each the neighbours that it had in search.
+func rebuildAll(ctx context.Context, tx *store.Tx, subject core.Subject) error {
+	all, err := store.All(ctx, tx, func(row store.Scanner) (r core.SealedRow, err error) {
+		err = row.Scan(&r.ID, &r.Library)
+		return r, err
+	}, `SELECT `+subject.Column+`, library_id FROM `+subject.Table+` WHERE `+subject.Column+` <> '' GROUP BY 1, 2 ORDER BY 2, MAX(seq), MAX(ordinal)`)
+	if err != nil {
+		return err
+	}
+	for _, r := range all {
+		if err := cmp.Or(ctx.Err(), subject.Rebuild(ctx, tx, r.Library, r.ID)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // eachInBatches runs a query that starts after an id, its only argument, again and again, so that fn may use the database.

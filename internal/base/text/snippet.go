@@ -8,10 +8,10 @@ import (
 
 const ellipsis = "…"
 
-// Snippet returns the part of body that holds the most of the terms, which come from [Query], or
-// its beginning if it holds none. The text is body's own, with "…" where it was cut, and is at most
+// Snippet returns the part of body that best matches a query, or its beginning if
+// none does or m is nil. The text is body's own, with "…" where it was cut, and is at most
 // maxRunes long, those marks included.
-func Snippet(body string, terms []string, maxRunes int) string {
+func Snippet(body string, m *Matcher, maxRunes int) string {
 	body = strings.TrimSpace(body)
 	if forward(body, 0, maxRunes) == len(body) {
 		return body
@@ -20,7 +20,7 @@ func Snippet(body string, terms []string, maxRunes int) string {
 	if width < 1 {
 		return body[:forward(body, 0, maxRunes)]
 	}
-	from, to := bestSpan(body, terms, width)
+	from, to := m.bestSpan(body, width)
 	spare := max(width-utf8.RuneCountInString(body[from:to]), 0)
 	start := backward(body, from, spare/3)
 	end := forward(body, start, width)
@@ -48,40 +48,28 @@ func Snippet(body string, terms []string, maxRunes int) string {
 	return before + strings.TrimSpace(body[start:end]) + after
 }
 
-// bestSpan returns the first byte range of at most width runes with the most distinct terms, and
+// bestSpan returns the first byte range of at most width runes that has the query's terms best, and
 // among those the most matches. A single match may be wider.
-func bestSpan(body string, terms []string, width int) (from, to int) {
-	type match struct {
-		term          string
-		start, offset int // in bytes and in runes
+func (m *Matcher) bestSpan(body string, width int) (from, to int) {
+	if m == nil {
+		return 0, 0
 	}
-	inWindow := make(map[string]int, len(terms))
-	for _, term := range terms {
-		inWindow[term] = 0
-	}
-	var (
-		window                           []match
-		last                             match
-		distinct, bestDistinct, bestSize int
-	)
-	for t := range tokens(body) {
-		term := t.term()
-		if _, wanted := inWindow[term]; !wanted {
-			continue
+	var bestScore float64
+	var bestSize, first int
+	matches := m.matches(body)
+	// offsets has where each match starts, in runes.
+	offsets := make([]int, len(matches))
+	for i, last := range matches {
+		if i > 0 {
+			offsets[i] = offsets[i-1] + utf8.RuneCountInString(body[matches[i-1].start:last.start])
 		}
-		last = match{term, t.start, last.offset + utf8.RuneCountInString(body[last.start:t.start])}
-		window = append(window, last)
-		if inWindow[term]++; inWindow[term] == 1 {
-			distinct++
+		end := offsets[i] + utf8.RuneCountInString(body[last.start:last.end])
+		for first < i && end-offsets[first] > width {
+			first++
 		}
-		endOffset := last.offset + utf8.RuneCountInString(body[t.start:t.end])
-		for ; len(window) > 1 && endOffset-window[0].offset > width; window = window[1:] {
-			if inWindow[window[0].term]--; inWindow[window[0].term] == 0 {
-				distinct--
-			}
-		}
-		if distinct > bestDistinct || distinct == bestDistinct && len(window) > bestSize {
-			bestDistinct, bestSize, from, to = distinct, len(window), window[0].start, t.end
+		window := matches[first : i+1]
+		if score := m.score(window); score > bestScore || score == bestScore && len(window) > bestSize {
+			bestScore, bestSize, from, to = score, len(window), window[0].start, last.end
 		}
 	}
 	return from, to

@@ -3,6 +3,7 @@ package text
 import (
 	"hash/maphash"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/blevesearch/snowballstem"
@@ -11,7 +12,7 @@ import (
 
 type stemmed struct{ word, stem string }
 
-// recentStems spares the stemmer, which is most of the cost of indexing, the words that it has
+// recentStems spares the stemmer the words that it has
 // just seen. A word has one slot, so the cache is bounded and needs no lock.
 var (
 	recentStems [1 << 13]atomic.Pointer[stemmed]
@@ -46,7 +47,7 @@ func stem(word string) string {
 // finds "she bought". Forms that are common words of their own (left, saw, rose, won) are left out.
 var irregular = func() map[string]string {
 	const forms = `become:became begin:began,begun break:broke,broken bring:brought build:built buy:bought
-		catch:caught choose:chose,chosen come:came draw:drawn drink:drank drive:drove,driven eat:ate,eaten
+		catch:caught die:dying lie:lying tie:tying choose:chose,chosen come:came draw:drawn drink:drank drive:drove,driven eat:ate,eaten
 		fall:fallen feel:felt fight:fought fly:flew,flown forget:forgot,forgotten freeze:froze,frozen
 		get:got,gotten give:gave,given go:went,gone,goes grow:grew,grown hear:heard hide:hid,hidden hold:held
 		keep:kept know:knew,known lead:led learn:learnt lend:lent lose:lost make:made mean:meant meet:met
@@ -65,3 +66,12 @@ var irregular = func() map[string]string {
 	}
 	return bases
 }()
+
+// irregularForms has the irregular forms of each stem that has any.
+var irregularForms = sync.OnceValue(func() map[string][]string {
+	forms := map[string][]string{}
+	for form := range irregular {
+		forms[stem(form)] = append(forms[stem(form)], form)
+	}
+	return forms
+})

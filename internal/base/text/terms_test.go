@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
@@ -35,7 +34,8 @@ func TestNameKey(t *testing.T) {
 	}
 }
 
-func TestTerms(t *testing.T) {
+// The hashes of a released index are of these.
+func TestStems(t *testing.T) {
 	for in, want := range map[string]string{
 		"":                           "",
 		"Running runs, RAN!":         "run run run",
@@ -50,25 +50,58 @@ func TestTerms(t *testing.T) {
 		"ที่นี่":                     "ที่ ที่นี่ นี่",
 		strings.Repeat("é7", 100):    strings.Repeat("e7", 32),
 	} {
-		if got := strings.Join(text.Terms(in), " "); got != want {
-			t.Errorf("Terms(%q) = %q, want %q", in, got, want)
+		if got := strings.Join(text.Stems(in), " "); got != want {
+			t.Errorf("Stems(%q) = %q, want %q", in, got, want)
 		}
 	}
 }
 
+func keysOf(s string) (keys []string) {
+	for w := range text.Words(s) {
+		keys = append(keys, strings.ReplaceAll(w.Key, "\x00", "/"))
+	}
+	return keys
+}
+
+func TestWords(t *testing.T) {
+	for in, want := range map[string]string{
+		"Running, ran!":               "running ran",
+		"Café ZOË Ёлки":               "cafe/café zoe/zoë елки/ёлки",
+		"getUserID HTTPServer URLs":   "getuserid get user id httpserver http server urls",
+		"get_user Wi-Fi Node.js":      "getuser get user wifi wi fi nodejs node js",
+		"C++, C# and .NET; a+b x.net": "c++ c c# c and .net net a b xnet x net",
+		"1.2.3 v2.10-rc1":             "1.2.3 1 2 3 v2.10rc1 2.10 v2 10 rc1",
+		"O'Brien's 1,000 or 1,5":      "obrien o brien s 1000 1 000 or 1 5",
+		"a-b-c-d-e-f-g-h-i":           "a b c d e f g h i",
+		"東京Go":                        "東 東京 京 go",
+	} {
+		if got := strings.Join(keysOf(in), " "); got != want {
+			t.Errorf("Words(%q) = %q, want %q", in, got, want)
+		}
+	}
+}
+
+func termsOf(query string) (terms []string) {
+	for _, term := range text.ParseQuery(query).Terms {
+		terms = append(terms, term.Text)
+	}
+	return terms
+}
+
 func TestQuery(t *testing.T) {
 	for in, want := range map[string]string{
-		"What did Alice's children buy?": "alic child buy",
+		"What did Alice's children buy?": "alice children buy",
 		"to be or not to be":             "to be or not",
-		"who runs IT":                    "run it",
-		`cats AND "cat" OR (dog*) -x:`:   "cat dog x",
+		"who runs IT":                    "runs it",
+		`cats AND "cat" OR (dog*) -x:`:   "cats dog x",
+		"C++ 1.2.3 getUser":              "c++ 1.2.3 getuser get user",
 		`*"()`:                           "",
 		"東京":                             "東京",
 		"猫 犬":                            "猫 犬",
 		"猫在哪里":                           "猫在 在哪 猫",
 		"東京、京都":                          "東京 京都",
 	} {
-		if got := strings.Join(text.Query(in), " "); got != want {
+		if got := strings.Join(termsOf(in), " "); got != want {
 			t.Errorf("Query(%q) = %q, want %q", in, got, want)
 		}
 	}
@@ -76,8 +109,24 @@ func TestQuery(t *testing.T) {
 	for i := range 100 {
 		fmt.Fprintf(&long, "the w%d ", i)
 	}
-	if got := text.Query(long.String()); len(got) != text.MaxQueryTerms || got[31] != "w31" {
+	if got := termsOf(long.String()); len(got) != text.MaxQueryTerms || got[31] != "w31" {
 		t.Errorf("a long query gave %q", got)
+	}
+}
+
+func TestMatcherPrefersTheCloserWord(t *testing.T) {
+	m := text.NewMatcher("Where is the garden budget?")
+	bestFirst := []string{"garden budget", "gardens budget", "gardenia budget", "garden", "gardne", "nothing"}
+	for i, worse := range bestFirst[1:] {
+		if better := bestFirst[i]; m.Score(better) <= m.Score(worse) {
+			t.Errorf("%q scores %v, and %q %v", better, m.Score(better), worse, m.Score(worse))
+		}
+	}
+	if all, none := m.Score(bestFirst[0]), m.Score("Where is the key?"); all != 1 || none != 0 {
+		t.Errorf("all the words score %v, and none of them %v", all, none)
+	}
+	if score := text.NewMatcher("planet").Score("This is the plan"); score != 0 {
+		t.Errorf("a Swedish ending was taken off an English word, for a score of %v", score)
 	}
 }
 
@@ -93,9 +142,10 @@ func TestSnippet(t *testing.T) {
 		{"red red red " + filler + "the Red Cafés opened " + filler, "red cafe", 30, "…the Red Cafés opened lorem…"},
 		{filler + "the end", "end", 20, "…ipsum the end"},
 		{strings.Repeat("あ", 50) + "東京" + strings.Repeat("い", 50), "東京", 10, "…ああ東京いいいい…"},
+		{filler + "on Kubernetes now " + filler, "kubernets", 22, "…on Kubernetes now…"},
 		{filler, "lorem", 0, ""},
 	} {
-		if got := text.Snippet(c.body, text.Query(c.query), c.size); got != c.want {
+		if got := text.NewMatcher(c.query).Snippet(c.body, c.size); got != c.want {
 			t.Errorf("Snippet for %q = %q, want %q", c.query, got, c.want)
 		}
 	}
@@ -115,24 +165,16 @@ func TestSuggest(t *testing.T) {
 
 func FuzzSearchText(f *testing.F) {
 	f.Add("What did Zoë buy in 東京都? ½ ｶﾞｽ ที่นี่ \xff and\u00A0more", "buy 東京", uint8(12))
+	f.Add("x.NET a.b.1.2c.3 C++17 ÉtéÀParis e\u0301Xyz 1.½ -_- aB\u00ADCde", "1.2 ete", uint8(20))
 	f.Fuzz(func(t *testing.T, body, query string, size uint8) {
-		terms := text.Terms(body)
-		for _, term := range terms {
-			foreign := strings.ContainsFunc(term, func(r rune) bool { return !unicode.In(r, unicode.L, unicode.Nd, unicode.M) })
-			if term == "" || len(term) > 64 || foreign {
-				t.Fatalf("bad term %q", term)
-			}
+		words, own := keysOf(body), termsOf(body)
+		if slices.Contains(words, "") || len(own) > text.MaxQueryTerms || (len(own) == 0) != (len(words) == 0) {
+			t.Fatalf("query %q for words %q", own, words)
 		}
-		own := text.Query(body)
-		if len(own) > text.MaxQueryTerms || (len(own) == 0) != (len(terms) == 0) {
-			t.Fatalf("query %q for terms %q", own, terms)
+		if score := text.NewMatcher(body).Score(body); len(own) > 0 && score < 0.9 {
+			t.Fatalf("a text matches itself by only %v", score)
 		}
-		for _, term := range own {
-			if !slices.Contains(terms, term) {
-				t.Fatalf("query term %q is not in %q", term, terms)
-			}
-		}
-		snippet := text.Snippet(body, text.Query(query), int(size))
+		snippet := text.NewMatcher(query).Snippet(body, int(size))
 		if !strings.Contains(body, strings.Trim(snippet, "…")) {
 			t.Fatalf("snippet %q is not from the body", snippet)
 		}
@@ -145,11 +187,12 @@ func FuzzSearchText(f *testing.F) {
 	})
 }
 
-func BenchmarkTerms(b *testing.B) {
+func BenchmarkWords(b *testing.B) {
 	body := strings.Repeat("The committee approved Alice's proposal for migrating 12 services by March. ", 20)
 	b.SetBytes(int64(len(body)))
 	b.ReportAllocs()
 	for b.Loop() {
-		text.Terms(body)
+		for range text.Words(body) {
+		}
 	}
 }

@@ -62,15 +62,15 @@ func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (
 	}
 	query := search.Query{Scope: scope, Text: in.Query, Rank: in.MinTier.Rank()}
 	out.NextCursor, err = Page(ctx, s.Base, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (int, error) {
-		terms, byKind := text.Query(in.Query), map[string][]string{}
+		matcher, byKind := text.NewMatcher(in.Query), map[string][]string{}
 		for _, hit := range hits {
 			byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
 		}
 		byID := make(map[string]Result, len(hits))
 		for kind, owner := range s.Kinds {
 			err := owner.Show(ctx, q, byKind[kind], func(id string, r Result, body string) {
-				r.Kind, r.Snippet = kind, text.Snippet(body, terms, SnippetRunes)
-				r.Title = text.Snippet(r.Title, terms, SnippetRunes)
+				r.Kind, r.Snippet = kind, matcher.Snippet(body, SnippetRunes)
+				r.Title = matcher.Snippet(r.Title, SnippetRunes)
 				byID[id] = r
 			})
 			if err != nil {
@@ -105,7 +105,7 @@ func Page(ctx context.Context, s *core.Base, query search.Query, filter Filter, 
 				return err
 			}
 		}
-		hits, err := s.Index.Find(ctx, q, query)
+		hits, err := ranked(ctx, s, q, query)
 		if err != nil {
 			return err
 		}
@@ -116,6 +116,11 @@ func Page(ctx context.Context, s *core.Base, query search.Query, filter Filter, 
 		return err
 	})
 	return next, err
+}
+
+// ranked returns a query's page of hits, best first. Every search goes through it, so it is where rankings are fused.
+func ranked(ctx context.Context, s *core.Base, q store.Querier, query search.Query) ([]search.Hit, error) {
+	return s.Index.Find(ctx, q, query)
 }
 
 // HitIDs lists the ids of hits, in their order.

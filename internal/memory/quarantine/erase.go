@@ -65,7 +65,7 @@ func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper core.Stamp
 		if err := forget(tx); err != nil {
 			return err
 		}
-		if err := s.markErased(ctx, tx); err != nil {
+		if err := s.markErased(ctx, tx, library); err != nil {
 			return err
 		}
 		return draft.Append(ctx, tx, erasure)

@@ -19,8 +19,8 @@ var ErrLogInUse = errors.New("erased content is still in the database's log, whi
 
 // markErased ends a transaction that erases content. It takes removed terms out of
 // the index, and notes that a [Service.Scrub] is due, should the process die before it.
-func (s *Service) markErased(ctx context.Context, tx *store.Tx) error {
-	if err := s.Index.Flush(ctx, tx); err != nil || tx.Postgres() {
+func (s *Service) markErased(ctx context.Context, tx *store.Tx, library string) error {
+	if err := s.Index.Purge(ctx, tx, library); err != nil || tx.Postgres() {
 		return err
 	}
 	return tx.SetFact(ctx, scrubFact, keys.NewID("scrub", s.Now()))
@@ -61,17 +61,15 @@ func (s *Service) EraseLibrary(ctx context.Context, library string) error {
 				if err := ledger.Lock(ctx, tx, library); err != nil {
 					return err
 				}
-				if deleted, err = tx.Exec(ctx, statement, args...); err != nil || c.Table != "search_entries" {
-					return err
-				}
-				return s.Index.Flush(ctx, tx)
+				deleted, err = tx.Exec(ctx, statement, args...)
+				return err
 			})
 			if err != nil {
 				return fmt.Errorf("erase from %s: %w", c.Table, err)
 			}
 		}
 	}
-	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.markErased(ctx, tx) }); err != nil {
+	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return s.markErased(ctx, tx, library) }); err != nil {
 		return err
 	}
 	return s.Scrub(ctx)

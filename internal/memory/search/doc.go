@@ -1,21 +1,27 @@
-// Package search is the full-text index: FTS5 on SQLite, a GIN index on PostgreSQL.
+// Package search is the index of words. It is the same on SQLite and PostgreSQL, whose own
+// indexes could hold only hashes under encryption, and hashes have no beginnings or near spellings.
 //
-// Neither database sees a word. [Index.Prepare] turns an [Entry] into tokens: each
-// is the hash of a stemmed word, or of a mark such as the entry's kind, with its
-// library, under a key when encryption is on. So a query cannot match outside its
-// scope. [Index.Add] stores the tokens in a row, whose number is the entry's "doc".
-// A newer entry has a higher doc. FTS5 gets the rows later, in batches, from
-// [Index.Flush]; until then a search reads them itself.
+// A write goes like this:
 //
-// [Index.Find] reads a bounded number of entries, however many match:
+//  1. [Index.Prepare] turns an [Entry] into a sealed list of its words (entry.go), and [Index.Add]
+//     stores that in a row of search_entries (index.go). The row's number is the entry's "doc". A
+//     row never changes: a changed entry gets a new one, so a higher doc is newer.
+//  2. When enough rows wait, they are packed into a segment, which has the same lists turned
+//     round: for each word, in order, the entries that have it (segment.go). Small segments are
+//     packed again as one (pack.go). A segment is sealed too, and belongs to one library.
+//  3. The doc of a row that goes is noted on its segment, until that is next packed.
 //
-//  1. Each word of the query is a term. Its sample is the newest entries that
-//     have it, and a term that fills its sample is common (find.go).
-//  2. An entry's promise is a guess at its score, from the samples that it is in.
-//     Good matches that are too old for a common term's sample are sought as well.
-//     The most promising entries are the candidates (candidates.go).
-//  3. The candidates are loaded and scored by BM25, from the matches in the scope
-//     alone (rank.go). Any other matches follow them, newest first.
+// The rows are the truth, and a segment only spares reading them. Whatever no packed segment covers is
+// read from its rows. So [Index.Purge] erases words by dropping segments, and [Index.Check] can
+// compare each segment with its rows.
 //
-// A matcher (match.go) puts each of these questions to the database. Start with [Index.Find].
+// [Index.Find] goes like this:
+//
+//  1. It lists the segments of the libraries in scope, and takes each from a cache or loads it (load.go).
+//     A view marks the entries that this search may see, and all that follows uses no others (view.go).
+//  2. For each term of the query it finds the stored words that stand for it, and so every entry that
+//     matches: a hit (gather.go).
+//  3. It scores the hits (score.go), and takes a page of the best (page.go).
+//
+// Whoever changes a library's entries must hold its lock, so that their docs are committed in order.
 package search

@@ -1,29 +1,26 @@
 package search
 
 import (
-	"cmp"
 	"context"
+	"math"
 	"slices"
-	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/base/text"
 )
-
-// sample is how many entries are read for one term. A term that has as many is common.
-const sample = 150
 
 // Query is one search.
 type Query struct {
 	Scope iam.Scope
-	// Text is what was typed. If it is empty, all that passes the filters matches.
+	// Text is what was typed. If it is empty, all that passes the filters matches, the last changed first.
 	Text       string
 	Kind, Type string
 	// Rank is that of the reader's minimum tier.
 	Rank int
 	// Writers, if not nil, keeps to what these writers had a hand in, by library.
-	Writers       map[string][]string
+	Writers map[string][]string
+	// Owners, if not nil, keeps to the entries of these owners.
+	Owners        []string
 	Offset, Limit int
 }
 
@@ -31,126 +28,69 @@ type Query struct {
 type Hit struct {
 	ID, Owner, Kind string
 	Score           float64
+	// Exact is set if the query is the entry's name, or one identifier that it has. Such hits come first.
+	Exact bool
 }
-
-// term is one word of a query.
-type term struct {
-	// inText holds for an entry that has the word anywhere, and inTitle for one with it in the title.
-	inText, inTitle anyOf
-	// docs is its sample, newest first.
-	docs []int64
-}
-
-func (t term) common() bool { return len(t.docs) == sample }
-
-func (t term) oldestSampled() int64 { return t.docs[len(t.docs)-1] }
-
-// PassageKind is the kind of a document's entries, each of which is a result by itself.
-const PassageKind = "chunk"
 
 // Find returns a page of the entries that have any of the query's terms, best first.
 // An owner comes once, by its best entry, unless its entries are passages. q must be one snapshot of the database.
 func (x *Index) Find(ctx context.Context, q store.Querier, query Query) ([]Hit, error) {
-	wide := query
-	for wide.Offset, wide.Limit = 0, query.Offset+query.Limit; ; wide.Limit *= 4 {
-		hits, err := x.findEntries(ctx, q, wide)
-		exhausted, seen := len(hits) < wide.Limit, map[string]bool{}
-		hits = slices.DeleteFunc(hits, func(h Hit) bool {
-			again := seen[h.Owner] && h.Kind != PassageKind
-			seen[h.Owner] = true
-			return again
-		})
-		if err != nil || exhausted || len(hits) >= query.Offset+query.Limit {
-			return pageOf(hits, query.Offset, query.Limit), err
-		}
-	}
-}
-
-func (x *Index) findEntries(ctx context.Context, q store.Querier, query Query) ([]Hit, error) {
-	if q.Postgres() {
-		// The best plan for a rare term is the worst for a common one.
-		if _, err := store.Value[string](q.Row(ctx, `SELECT set_config('plan_cache_mode', 'force_custom_plan', true)`)); err != nil {
-			return nil, err
-		}
-	}
-	m, err := x.newMatcher(ctx, q, query)
+	v, err := x.newView(ctx, q, query)
 	if err != nil {
 		return nil, err
 	}
+	var hits []hit
+	var top float64
 	if query.Text == "" {
-		return m.rest(ctx, query.Offset, query.Limit, nil)
+		hits = v.newest(query.Offset + query.Limit)
+	} else {
+		r := v.rank(query.Text)
+		top = r.topScore()
+		hits = r.best(query.Offset + query.Limit)
 	}
-	terms, err := m.sampleTerms(ctx, text.Query(query.Text))
-	if err != nil || len(terms) == 0 {
-		return nil, err
-	}
-	name := m.tokens(nameToken, strings.Join(text.Terms(query.Text), " "))
-	docs, complete, err := m.candidates(ctx, terms, name)
-	if err != nil {
-		return nil, err
-	}
-	entries, err := m.load(ctx, docs)
-	if err != nil {
-		return nil, err
-	}
-	hits := rank(entries, terms, name)
-	hits = pageOf(hits, query.Offset, query.Limit)
-	if complete || len(hits) == query.Limit {
-		return hits, nil
-	}
-	var anyTerm anyOf
-	for _, t := range terms {
-		anyTerm = append(anyTerm, t.inText...)
-	}
-	offsetInRest := max(query.Offset-len(docs), 0)
-	more, err := m.rest(ctx, offsetInRest, query.Limit-len(hits), docs, anyTerm)
-	return append(hits, more...), err
+	return identify(ctx, q, query.Scope, hits[min(query.Offset, len(hits)):], top)
 }
 
-// sampleTerms returns the terms that occur, rarest first.
-func (m *matcher) sampleTerms(ctx context.Context, words []string) (terms []term, err error) {
-	for _, word := range words {
-		t := term{inText: m.tokens(wordToken, word), inTitle: m.tokens(titleToken, word)}
-		if t.docs, err = m.newest(ctx, sample, t.inText); err != nil {
-			return nil, err
+// identify looks up what the hits stand for. Whatever a segment says, it returns none from outside the scope.
+func identify(ctx context.Context, q store.Querier, scope iam.Scope, hits []hit, topScore float64) ([]Hit, error) {
+	if len(hits) == 0 {
+		return nil, nil
+	}
+	docs := make([]int64, len(hits))
+	for i := range hits {
+		docs[i] = hits[i].entry().doc
+	}
+	// One argument for any number of entries keeps this one prepared statement.
+	from := `json_each(?) j CROSS JOIN search_entries e WHERE e.doc = j.value`
+	if q.Postgres() {
+		from = `search_entries e WHERE e.doc = ANY (CAST(translate(?, '[]', '{}') AS BIGINT[]))`
+	}
+	byDoc := make(map[int64]Hit, len(docs))
+	err := store.Each(ctx, q, func(row store.Scanner) error {
+		var doc int64
+		var found Hit
+		var library, entityType string
+		err := row.Scan(&doc, &library, &entityType, &found.ID, &found.Owner, &found.Kind)
+		if scope.Reads(library, entityType) {
+			byDoc[doc] = found
 		}
-		if len(t.docs) > 0 {
-			terms = append(terms, t)
-		}
+		return err
+	}, `SELECT e.doc, e.library_id, e.entity_type, e.item_id, e.owner_id, e.kind FROM `+from, store.JSON(&docs))
+	results := make([]Hit, len(hits))
+	for i, h := range hits {
+		results[i] = byDoc[docs[i]]
+		// An exact hit's score shows its place too.
+		results[i].Score, results[i].Exact = rounded(h.score+float64(h.exactness)*topScore), h.exactness != inexact
 	}
-	// Of two common terms, the rarer is the one whose sample reaches further back.
-	slices.SortStableFunc(terms, func(a, b term) int {
-		return cmp.Or(cmp.Compare(len(a.docs), len(b.docs)), cmp.Compare(a.oldestSampled(), b.oldestSampled()))
-	})
-	return terms, nil
+	return slices.DeleteFunc(results, func(h Hit) bool { return h.ID == "" }), err
 }
 
-// rest returns a page of the matches that are not among ranked, newest first and without a score.
-func (m *matcher) rest(ctx context.Context, offset, limit int, ranked []int64, all ...anyOf) ([]Hit, error) {
-	docs, err := m.newest(ctx, len(ranked)+offset+limit, all...)
-	if err != nil {
-		return nil, err
+// rounded keeps four significant digits. A word that every entry has scores very little, but not nothing.
+func rounded(score float64) float64 {
+	const digits = 4
+	if score <= 0 {
+		return 0
 	}
-	slices.Sort(ranked)
-	docs = slices.DeleteFunc(docs, func(doc int64) bool {
-		_, found := slices.BinarySearch(ranked, doc)
-		return found
-	})
-	entries, err := m.load(ctx, pageOf(docs, offset, limit))
-	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(b.doc, a.doc) })
-	return hitsOf(entries), err
-}
-
-func hitsOf(entries []entry) []Hit {
-	hits := make([]Hit, len(entries))
-	for i, e := range entries {
-		hits[i] = e.Hit
-	}
-	return hits
-}
-
-func pageOf[T any](all []T, offset, limit int) []T {
-	start := min(offset, len(all))
-	end := min(offset+limit, len(all))
-	return all[start:end]
+	scale := math.Pow10(max(digits-1-int(math.Floor(math.Log10(score))), 0))
+	return math.Round(score*scale) / scale
 }

@@ -1,219 +1,187 @@
 package search
 
 import (
+	"bytes"
 	"context"
-	"encoding/base32"
 	"slices"
-	"strconv"
 	"strings"
-	"sync/atomic"
-	"time"
+	"sync"
 
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
-	"github.com/colophon-mcp/colophon/internal/base/text"
 )
 
 const (
-	// tokenWidth is 50 bits. As all tokens have it, one can be found in a sorted list by halving.
-	tokenWidth = 10
-	// maxTerms keeps an entry within the megabyte that a tsvector holds.
-	maxTerms = 50_000
-	// maxRepeats is where more of the same word stops counting.
-	maxRepeats = 5
-	// flushBytes is how much waits for FTS5, which writes a segment for each batch however small.
-	flushBytes = 48 << 10
-	// usualBytes is what a removed entry counts for.
-	usualBytes = 400
+	wordsColumn keys.Column = "search_entries.words_content"
+	bodyColumn  keys.Column = "search_segment_bodies.body_content"
+
+	// ofOwner has the concatenation so that neither planner takes the library's index for a way in.
+	ofOwner = ` FROM search_entries WHERE library_id || '' = ? AND owner_id = ?`
 )
-
-// What a token stands for.
-const (
-	wordToken   = "word"
-	titleToken  = "title word"
-	nameToken   = "whole title"
-	kindToken   = "kind"
-	typeToken   = "type"
-	tierToken   = "tier"
-	writerToken = "writer"
-)
-
-// aboveLowest marks an entry that only a reader with a minimum tier finds.
-const aboveLowest = "not 0"
-
-// TopRank is the rank of the highest minimum tier that a reader can ask for.
-const TopRank = 3
 
 // Index reads and writes the index under one vault.
 type Index struct {
 	vault *keys.Vault
-	// waiting only times the next flush. Searches do not rely on it.
-	waiting atomic.Int64
+	cache cache
+
+	mu sync.Mutex
+	// waiting has, by library, the size of what this process has added since it last packed. Searches do not rely on it.
+	waiting map[string]int
 }
 
 // New returns the index of a vault.
-func New(vault *keys.Vault) *Index { return &Index{vault: vault} }
+func New(vault *keys.Vault) *Index { return &Index{vault: vault, waiting: map[string]int{}} }
 
-// Entry is one thing that can be found.
-type Entry struct {
-	Library string
-	// Owner is what it is removed with, such as an entity or a document. ID is what a search returns.
-	Owner, ID string
-	// Kind says which table ID is in, and Type is the entity type that a scope must allow.
-	Kind, Type string
-	// Low and High are the ranks of the minimum tiers under which it is found.
-	Low, High int
-	At        time.Time
-	Writers   []string
-	// Title counts for more than Text.
-	Title, Text string
-}
-
-// Prepared is an entry with its terms worked out.
-type Prepared struct {
-	entry Entry
-	// words is the length that ranking goes by, which the marks of tiers and writers must not add to.
-	words int
-	terms string
-}
-
-var tokenEncoding = base32.NewEncoding("0123456789abcdefghjkmnpqrstvwxyz").WithPadding(base32.NoPadding)
-
-func (x *Index) token(library, what, value string) string {
-	sum := x.vault.Blind(what, library, value)
-	const bytesForToken = 7 // the fewest that hold its 50 bits
-	return tokenEncoding.EncodeToString(sum[:bytesForToken])[:tokenWidth]
-}
-
-// Prepare stems and hashes an entry's text. Call it before the transaction where you can.
-func (x *Index) Prepare(e Entry) Prepared {
-	e.High = min(e.High, TopRank)
-	type term struct{ what, value string }
-	title, words := text.Terms(e.Title), text.Terms(e.Text)
-	const usualMarks = 5
-	// A word of the title gives two tokens.
-	counts := make(map[term]int, len(words)+2*len(title)+usualMarks)
-	add := func(what string, values ...string) {
-		for _, value := range values {
-			t := term{what, value}
-			if len(counts) < maxTerms || counts[t] > 0 {
-				counts[t]++
-			}
-		}
-	}
-	add(kindToken, e.Kind)
-	add(typeToken, e.Type)
-	// Nearly all entries are found under rank 0, so it is the others that are marked.
-	for rank := max(e.Low, 1); rank <= e.High; rank++ {
-		add(tierToken, strconv.Itoa(rank))
-	}
-	if e.Low > 0 {
-		add(tierToken, aboveLowest)
-	}
-	add(writerToken, e.Writers...)
-	if len(title) > 0 {
-		add(nameToken, strings.Join(title, " "))
-	}
-	add(wordToken, title...)
-	add(titleToken, title...)
-	add(wordToken, words...)
-
-	// Sorted, the tokens do not give the order of the words away.
-	tokens := make([]string, 0, len(counts))
-	for t, n := range counts {
-		token := x.token(e.Library, t.what, t.value)
-		for range min(n, maxRepeats) {
-			tokens = append(tokens, token)
-		}
-	}
-	slices.Sort(tokens)
-	return Prepared{e, len(title) + len(words), strings.Join(tokens, " ")}
-}
-
-// Add puts entries in the index. They can be found as soon as the transaction commits.
+// Add puts new entries in the index. They can be found as soon as the transaction commits.
 func (x *Index) Add(ctx context.Context, tx *store.Tx, entries ...Prepared) error {
 	for _, p := range entries {
 		e := p.entry
-		err := tx.Do(ctx, `INSERT INTO search_entries (library_id, owner_id, item_id, kind, entity_type, low, high, at, words, terms)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`, e.Library, e.Owner, e.ID, e.Kind, e.Type, e.Low, e.High, e.At, p.words, p.terms)
-		if err != nil {
-			return err
-		}
-		x.waiting.Add(int64(len(p.terms)))
-	}
-	return x.flushIfDue(ctx, tx)
-}
-
-func (x *Index) flushIfDue(ctx context.Context, tx *store.Tx) error {
-	if x.waiting.Load() < flushBytes {
-		return nil
-	}
-	return x.Flush(ctx, tx)
-}
-
-// Replace makes these an owner's only entries. One that keeps its ID is changed in
-// place, as removing a term for good costs FTS5 many times what adding one does.
-func (x *Index) Replace(ctx context.Context, tx *store.Tx, library, owner string, entries ...Prepared) error {
-	old, err := store.All(ctx, tx, store.Value[string], `SELECT item_id FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
-	if err != nil {
-		return err
-	}
-	const one = ` WHERE library_id = ? AND owner_id = ? AND item_id = ?`
-	entries = slices.Clone(entries)
-	for _, id := range old {
-		if i := slices.IndexFunc(entries, func(p Prepared) bool { return p.entry.ID == id }); i < 0 {
-			err = tx.Do(ctx, `DELETE FROM search_entries`+one, library, owner, id)
-			x.waiting.Add(usualBytes)
-		} else {
-			p, e := entries[i], entries[i].entry
-			err = tx.Do(ctx, `UPDATE search_entries SET kind = ?, entity_type = ?, low = ?, high = ?, at = ?, words = ?, terms = ?`+one,
-				e.Kind, e.Type, e.Low, e.High, e.At, p.words, p.terms, library, owner, id)
-			entries = slices.Delete(entries, i, i+1)
-			x.waiting.Add(int64(len(p.terms)))
+		err := tx.Do(ctx, `INSERT INTO search_entries (library_id, owner_id, item_id, kind, entity_type, low, high, at, words, terms, words_content)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, '', ?)`, e.Library, e.Owner, e.ID, e.Kind, e.Type, e.Low, e.High, e.At, p.length, p.sealed)
+		if err == nil && x.isDue(e.Library, len(p.sealed)+rowBytes) {
+			err = x.packTail(ctx, tx, e.Library)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return x.Add(ctx, tx, entries...)
+	return nil
+}
+
+// isDue counts what was added to a library, and reports whether it is time to pack.
+func (x *Index) isDue(library string, added int) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.waiting[library] += added; x.waiting[library] < tailBytes {
+		return false
+	}
+	delete(x.waiting, library)
+	return true
 }
 
 // Put adds these entries, or replaces those that have their IDs. It leaves their owners' other entries alone.
 func (x *Index) Put(ctx context.Context, tx *store.Tx, entries ...Prepared) error {
 	for _, p := range entries {
-		if err := x.Drop(ctx, tx, p.entry.Library, p.entry.Owner, p.entry.ID); err != nil {
+		old, err := x.stored(ctx, tx, ofOwner+` AND item_id = ?`, p.entry.Library, p.entry.Owner, p.entry.ID)
+		if err == nil {
+			err = x.exchange(ctx, tx, p.entry.Library, old, []Prepared{p})
+		}
+		if err != nil {
 			return err
 		}
 	}
-	return x.Add(ctx, tx, entries...)
+	return nil
+}
+
+// Replace makes these an owner's only entries.
+func (x *Index) Replace(ctx context.Context, tx *store.Tx, library, owner string, entries ...Prepared) error {
+	old, err := x.stored(ctx, tx, ofOwner, library, owner)
+	if err != nil {
+		return err
+	}
+	return x.exchange(ctx, tx, library, old, entries)
+}
+
+// exchange puts entries in the place of old ones. One that is as it was keeps its doc, and so its neighbours.
+func (x *Index) exchange(ctx context.Context, tx *store.Tx, library string, old []storedEntry, entries []Prepared) error {
+	unmatched := make(map[string]Prepared, len(entries))
+	for _, p := range entries {
+		unmatched[p.entry.ID] = p
+	}
+	var gone []int64
+	for _, o := range old {
+		p, wanted := unmatched[o.entry.ID]
+		switch {
+		case wanted && o.equal(p):
+			delete(unmatched, o.entry.ID)
+		case wanted && o.sealed == nil && o.sameColumns(p):
+			delete(unmatched, o.entry.ID)
+			if err := x.upgrade(ctx, tx, o.doc, p); err != nil {
+				return err
+			}
+		default:
+			gone = append(gone, o.doc)
+			if err := tx.Do(ctx, `DELETE FROM search_entries WHERE doc = ?`, o.doc); err != nil {
+				return err
+			}
+		}
+	}
+	if err := noteRemoved(ctx, tx, library, gone); err != nil {
+		return err
+	}
+	return x.Add(ctx, tx, slices.DeleteFunc(slices.Clone(entries), func(p Prepared) bool {
+		_, isNew := unmatched[p.entry.ID]
+		return !isNew
+	})...)
 }
 
 // Drop takes out one entry of an owner, if it is there.
 func (x *Index) Drop(ctx context.Context, tx *store.Tx, library, owner, id string) error {
-	x.waiting.Add(usualBytes)
-	return tx.Do(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ? AND item_id = ?`, library, owner, id)
+	return remove(ctx, tx, library, ofOwner+` AND item_id = ?`, library, owner, id)
 }
 
-// Remove takes out all the entries of an owner. For their terms to leave the file too, call Flush.
+// Remove takes out all the entries of an owner. For their words to leave the database at once, call [Index.Purge].
 func (x *Index) Remove(ctx context.Context, tx *store.Tx, library, owner string) error {
-	removed, err := tx.Exec(ctx, `DELETE FROM search_entries WHERE library_id = ? AND owner_id = ?`, library, owner)
-	if err != nil {
+	return remove(ctx, tx, library, ofOwner, library, owner)
+}
+
+func remove(ctx context.Context, tx *store.Tx, library, from string, args ...any) error {
+	docs, err := store.All(ctx, tx, store.Value[int64], `SELECT doc`+from, args...)
+	if err != nil || len(docs) == 0 {
 		return err
 	}
-	x.waiting.Add(removed * usualBytes)
-	return x.flushIfDue(ctx, tx)
+	if err := tx.Do(ctx, `DELETE`+from, args...); err != nil {
+		return err
+	}
+	return noteRemoved(ctx, tx, library, docs)
 }
 
-// Holds reports whether an owner's entries are exactly these, which are in order of ID.
+// Clear empties the index of every library.
+func (x *Index) Clear(ctx context.Context, tx *store.Tx) error {
+	empty := `DELETE FROM `
+	if tx.Postgres() {
+		empty = `TRUNCATE `
+	}
+	for _, table := range []string{"search_segment_bodies", "search_segments", "search_entries"} {
+		if err := tx.Do(ctx, empty+table); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Holds reports whether an owner's entries are exactly these.
 func (x *Index) Holds(ctx context.Context, q store.Querier, library, owner string, entries []Prepared) (bool, error) {
-	stored, err := store.All(ctx, q, func(s store.Scanner) (p Prepared, err error) {
-		e := &p.entry
-		err = s.Scan(&e.ID, &e.Kind, &e.Type, &e.Low, &e.High, &e.At, &p.words, &p.terms)
-		return p, err
-	}, `SELECT item_id, kind, entity_type, low, high, at, words, terms FROM search_entries WHERE library_id = ? AND owner_id = ? ORDER BY item_id`, library, owner)
-	return slices.EqualFunc(stored, entries, func(p, q Prepared) bool {
-		a, b := p.entry, q.entry
-		return a.ID == b.ID && a.Kind == b.Kind && a.Type == b.Type && a.Low == b.Low && a.High == b.High && a.At.Equal(b.At) &&
-			p.words == q.words && p.terms == q.terms
-	}), err
+	stored, err := x.stored(ctx, q, ofOwner, library, owner)
+	entries = slices.SortedFunc(slices.Values(entries), func(a, b Prepared) int { return strings.Compare(a.entry.ID, b.entry.ID) })
+	return slices.EqualFunc(stored, entries, storedEntry.equal), err
+}
+
+// A storedEntry is a Prepared as it is read back, without its text and writers. Its list is nil if it cannot be opened.
+type storedEntry struct {
+	Prepared
+	doc int64
+}
+
+func (x *Index) stored(ctx context.Context, q store.Querier, from string, args ...any) ([]storedEntry, error) {
+	return store.All(ctx, q, func(row store.Scanner) (s storedEntry, err error) {
+		e := &s.entry
+		if err := row.Scan(&s.doc, &e.ID, &e.Kind, &e.Type, &e.Low, &e.High, &e.At, &s.length, &s.sealed); err != nil {
+			return s, err
+		}
+		// A damaged list equals no other, so a check reports it and a write replaces it.
+		if list, err := x.vault.Open(wordsColumn, e.ID, s.sealed); err == nil {
+			s.list = list
+		}
+		return s, nil
+	}, `SELECT doc, item_id, kind, entity_type, low, high, at, words, words_content`+from+` ORDER BY item_id`, args...)
+}
+
+func (s storedEntry) equal(p Prepared) bool {
+	return s.sameColumns(p) && s.length == p.length && bytes.Equal(s.list, p.list)
+}
+
+func (s storedEntry) sameColumns(p Prepared) bool {
+	a, b := s.entry, p.entry
+	return a.ID == b.ID && a.Kind == b.Kind && a.Type == b.Type && a.Low == b.Low && a.High == b.High && a.At.Equal(b.At)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"strings"
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/base/config"
@@ -115,6 +116,9 @@ func rekey(ctx context.Context, tx *store.Tx, from, to Binding) error {
 	}
 	before, after := from.Vault(), to.Vault()
 	for _, c := range columns {
+		if strings.HasPrefix(c.Table, "search_") {
+			continue // Reindex makes these anew
+		}
 		if err := reseal(ctx, tx, c, before, after); err != nil {
 			return err
 		}
