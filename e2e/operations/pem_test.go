@@ -82,7 +82,8 @@ func TestFormsOfAKeyFile(t *testing.T) {
 	locked, err := ssh.MarshalPrivateKeyWithPassphrase(key, "", []byte("open"))
 	must(t, err)
 	for content, want := range map[string]string{
-		public: "a public key", text[:60]: "no whole private key", text + text: "several", pkcs8(t, curve): "not an Ed25519 key",
+		"ssh-ed25519 AAAA ada@laptop\n": "a public key",
+		public:                          "a public key", text[:60]: "no whole private key", text + text: "several", pkcs8(t, curve): "not an Ed25519 key",
 		text[:30] + text[34:]: "damaged", string(pem.EncodeToMemory(locked)): "passphrase",
 		strings.ReplaceAll(text, "PRIVATE", "ENCRYPTED PRIVATE"): "passphrase",
 	} {

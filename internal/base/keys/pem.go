@@ -17,6 +17,9 @@ var privateBlock = regexp.MustCompile(`(?s)-----BEGIN ([A-Z ]*PRIVATE KEY)-----(
 // Parse reads a root key: 64 hex digits, or an Ed25519 private key in PEM as openssl
 // or ssh-keygen writes it. The root key of the second is its 32-byte seed.
 func Parse(s string) (Root, error) {
+	if strings.HasPrefix(s, "ssh-") {
+		return Root{}, errors.New("this is a public key; its private key is in the file without .pub")
+	}
 	if !strings.Contains(s, "-----BEGIN ") {
 		return ParseHex(s)
 	}
