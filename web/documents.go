@@ -61,10 +61,10 @@ func uploadDocuments(v *visit) {
 		in := documents.SubmitInput{LibraryUID: v.field("library"), Upload: documents.Upload{Filename: file.Filename, Encoding: v.field("encoding")}}
 		in.Bytes, v.err = readUpload(file)
 		stored := ask[documents.Ingested](v, "submit-document", in)
-		if len(stored.Notices) > 0 {
+		if len(stored.Warnings) > 0 {
 			// The outcome travels in a cookie, which has room for one.
 			if warned++; warned == 1 {
-				outcome += " " + fault.Quote(file.Filename) + ": " + stored.Notices[0].Message
+				outcome += " " + fault.Quote(file.Filename) + ": " + stored.Warnings[0]
 			}
 		}
 		if v.err != nil {

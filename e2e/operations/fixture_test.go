@@ -40,6 +40,10 @@ func saveFixture(t *testing.T, name string, settings ...string) {
 func unpack(t *testing.T, name string) (dir string, data *sample) {
 	answers, err := os.ReadFile(name + ".json")
 	must(t, errors.Join(err, json.Unmarshal(answers, &data)))
+	return unpackDatabase(t, name), data
+}
+
+func unpackDatabase(t *testing.T, name string) (dir string) {
 	file, err := os.Open(name + ".db.gz")
 	must(t, err)
 	packed, err := gzip.NewReader(file)
@@ -47,7 +51,7 @@ func unpack(t *testing.T, name string) (dir string, data *sample) {
 	database, err := io.ReadAll(packed)
 	dir = t.TempDir()
 	must(t, errors.Join(err, file.Close(), os.WriteFile(filepath.Join(dir, "colophon.db"), database, 0o600)))
-	return dir, data
+	return dir
 }
 
 func TestEveryReleasedFormatOpens(t *testing.T) {

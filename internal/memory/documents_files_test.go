@@ -28,10 +28,10 @@ func TestFilesKeepTheirMeaning(t *testing.T) {
 		"cp437":        {"Caf\x82 in M\xa0laga\n", "Café in Málaga\n"},
 	} {
 		upload("a.txt", file[0], "").Refused("INVALID_ARGUMENT").Contains("line 1").Contains("encoding")
-		storedText(c, upload("a.txt", file[0], encoding).Lacks("notices")).Has("text", file[1])
+		storedText(c, upload("a.txt", file[0], encoding).Lacks("warnings")).Has("text", file[1])
 	}
 	// Croatian for "paid", which Danish could have spelt.
-	upload("b.txt", "pla\xe6en", "").Has("notices.0.code", "encoding_guessed").Contains("windows-1252").Contains("plaæen")
+	upload("b.txt", "pla\xe6en", "").Has("warnings.#", "1").Contains("windows-1252").Contains("plaæen")
 
 	storedText(c, upload("c.html", "<table><tr><th>Item<th>Debit<th>Credit<tr><td>Refund<td><td>40</table>", "")).Contains("Refund | | 40")
 	storedText(c, upload("d.html", `10<sup>6</sup> <del>40</del><ins>25</ins> <a href="/p">Prices</a><ol start=4><li>Drain</ol>`, "")).

@@ -34,8 +34,8 @@ func TestTheHistoryOfADocument(t *testing.T) {
 			p.do("retrieve_field_provenance", M{"entity_id": derived, "field": "name"}).Has("source.attribution.client_name", "second")
 		},
 		"the same text keeps its title, and says so": func(_ *testing.T, _ *server, p place) {
-			p.ingest("log", "Calm.").Lacks("notices")
-			p.do("ingest_document", M{"source_ref": "log", "content": "Calm.", "title": "Weather"}).Has("title", "log").Has("notices.0.code", "details_kept")
+			p.ingest("log", "Calm.").Lacks("warnings")
+			p.do("ingest_document", M{"source_ref": "log", "content": "Calm.", "title": "Weather"}).Has("title", "log").Has("warnings.#", "1").Contains("keeps the title")
 		},
 		"it is deleted, restored and stored afresh": func(t *testing.T, s *server, p place) {
 			signed := p.as(p.NewToken(nil).Signed(aauth.Ed25519))

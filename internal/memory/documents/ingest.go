@@ -37,8 +37,14 @@ type Ingested struct {
 	Job
 	Action string `json:"action" jsonschema:"created, superseded, or unchanged if the same content was there."`
 	// SameText tells a raise in trust from a change of content.
-	SameText bool `json:"same_text,omitzero" jsonschema:"True if it superseded the same text, which a less trusted writer had stored."`
-	core.Noted
+	SameText bool     `json:"same_text,omitzero" jsonschema:"True if it superseded the same text, which a less trusted writer had stored."`
+	Warnings []string `json:"warnings,omitzero"`
+}
+
+// WithWarnings returns the result with the policy's warnings before its own.
+func (i Ingested) WithWarnings(warnings []string) any {
+	i.Warnings = slices.Concat(warnings, i.Warnings)
+	return i
 }
 
 // HTTPStatus is 202 if anything was written.
@@ -151,7 +157,7 @@ func (s *Service) ingest(ctx context.Context, scope iam.Scope, stamper core.Stam
 		if err != nil {
 			return err
 		}
-		out = Ingested{Action: done.action, SameText: done.sameText, Noted: core.Noted{Notices: u.notices(in.parsed, current)}}
+		out = Ingested{Action: done.action, SameText: done.sameText, Warnings: u.warnings(in.parsed, current)}
 		out.Job, err = s.findJob(ctx, tx, scope, job)
 		// What this writer derives from the document must not hang on another's write.
 		out.SourceID = done.source

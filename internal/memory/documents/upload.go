@@ -16,7 +16,6 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/label"
 	"github.com/colophon-mcp/colophon/internal/memory/chunk"
-	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/ledger"
 )
 
@@ -102,20 +101,16 @@ func (u Upload) parse(limit int64) (p parsed, err error) {
 	return p, nil
 }
 
-// notices tells the sender what was guessed, and what they asked for in vain.
-func (u Upload) notices(p parsed, current Version) (notices []core.Notice) {
+// warnings tells the sender what was guessed, and what they asked for in vain.
+func (u Upload) warnings(p parsed, current Version) (warnings []string) {
 	if p.Guess != nil {
-		notices = append(notices, core.Notice{
-			Code: "encoding_guessed", Message: fmt.Sprintf("Warning: %s. If that is wrong, send it again with its encoding, such as windows-1250.", p.Guess),
-		})
+		warnings = append(warnings, fmt.Sprintf("The encoding is a guess: %s. If that is wrong, send it again with its encoding, such as windows-1250.", p.Guess))
 	}
 	if current.Format != p.Format || u.Title != "" && current.Title != p.body.Title {
-		notices = append(notices, core.Notice{
-			Code: "details_kept", Message: fmt.Sprintf("The same text was there, so it keeps the title %s and the type %s. To change those, delete the document and store it again.",
-				fault.Quote(current.Title), current.Format),
-		})
+		warnings = append(warnings, fmt.Sprintf("The same text was there, so it keeps the title %s and the type %s. To change those, delete the document and store it again.",
+			fault.Quote(current.Title), current.Format))
 	}
-	return notices
+	return warnings
 }
 
 // Gives checks that the rows of a ledger entry are those that the upload writes.
