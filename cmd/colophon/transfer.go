@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"os"
 	"time"
 
 	"github.com/dustin/go-humanize/english"
@@ -48,11 +49,19 @@ func exportCommand(c *cli) *cobra.Command {
 func importCommand(c *cli) *cobra.Command {
 	cmd := newVerb("import FILE", "Load an export, or the reference memory server's memory.jsonl")
 	cmd.Long = "Load what is whole in FILE, or with - in standard input, and report the rest by line. A second run adds nothing.\n" +
-		"The exit status is 1 if any line was left out."
+		"An export can correct, delete or merge entities that are there, and replace documents: --dry-run shows that first.\n" +
+		"A new folder that is named with --data gets a new installation. The exit status is 1 if any line was left out."
 	var o transfer.Options
 	cmd.Flags().StringVar(&o.Library, "library", "", "put everything in the library with this `name` or uid")
 	cmd.Flags().StringVar(&o.Encoding, "encoding", "", "the file's `encoding`, such as shift_jis (default: UTF-8, UTF-16 or Western, as detected)")
+	cmd.Flags().BoolVar(&o.DryRun, "dry-run", false, "report what would be added and changed, and do neither")
 	workspace := cmd.Flags().StringP("workspace", "w", "", "use and make libraries only in the workspace with this `id`")
+	cmd.PreRunE = func(cmd *cobra.Command, args []string) error {
+		if o.DryRun {
+			return nil
+		}
+		return c.makeFolderFor(cmd, args[0])
+	}
 	return c.adminVerbAs(attribution.Importing, cmd, func(run adminRun) error {
 		run.op = operator.InWorkspace(run.op, *workspace)
 		file, err := c.input().Open(run.args[0])
@@ -69,7 +78,7 @@ func importCommand(c *cli) *cobra.Command {
 		}
 		report, err := transfer.Import(run.ctx, run.op, file, o)
 		if err != nil {
-			if report.Observations+report.Relationships+report.Documents > 0 {
+			if !o.DryRun && report.Observations+report.Relationships+report.Documents > 0 {
 				c.note("Stopped at line %d. What was imported stays, and a second run goes on from there.", report.Lines)
 			}
 			return err
@@ -82,15 +91,65 @@ func importCommand(c *cli) *cobra.Command {
 	})
 }
 
+// makeFolderFor lets an import begin an installation, in a folder that was named for it and if there is a file to import.
+func (c *cli) makeFolderFor(cmd *cobra.Command, path string) error {
+	target := c.targetOf(cmd)
+	if named := target.FolderNamed || c.env.Get("data") != ""; !named || !target.WholeFolder() {
+		return nil
+	}
+	if _, err := os.Stat(path); err != nil && path != "-" {
+		return err
+	}
+	made, err := c.folder().MakeIfNew(cmd.Context())
+	if made {
+		c.note("Made a new installation in the data folder. Start it with colophon serve, which says how to sign in and which key to back up.")
+	}
+	return err
+}
+
 func (c *cli) showImport(r transfer.Report) {
 	for _, p := range r.Problems {
 		c.note("line %d: %s", p.Line, p.Message)
 	}
-	for _, name := range r.Libraries {
-		c.say("Made the library %s.", name)
+	for _, w := range r.Warnings {
+		c.note("line %d: warning: %s", w.Line, w.Message)
 	}
-	c.say("Imported %s, %s; %s there already.", english.Plural(r.Entities, "entity", ""),
+	made, imported, changed := "Made", "Imported", "This changed"
+	if r.DryRun {
+		made, imported, changed = "Would make", "Would import", "This would change"
+	}
+	for _, name := range r.Libraries {
+		c.say("%s the library %s.", made, name)
+	}
+	c.say("%s %s, %s; %s there already.", imported, english.Plural(r.Entities, "entity", ""),
 		rowCounts(r.Observations, r.Relationships, r.Documents), english.Plural(r.Unchanged, "record was", "records were"))
+	if len(r.Changed) == 0 {
+		return
+	}
+	c.say("%s what was there: %s.", changed, changeCounts(r))
+	const shown = 20
+	for _, change := range r.Changed[:min(len(r.Changed), shown)] {
+		c.say("  line %d: %s", change.Line, change.Message)
+	}
+	if len(r.Changed) > shown {
+		c.say("  and more, which --json lists")
+	}
+}
+
+func changeCounts(r transfer.Report) string {
+	var counts []string
+	add := func(n int, noun string) {
+		if n > 0 {
+			counts = append(counts, english.Plural(n, noun, ""))
+		}
+	}
+	add(r.Updates, "update")
+	add(r.Corrections, "correction")
+	add(r.Deletions, "deletion")
+	add(r.Removals, "removal")
+	add(r.Merges, "merge")
+	add(r.Replaced, "replaced document")
+	return english.WordSeries(counts, "and")
 }
 
 func rowCounts(observations, relationships, documents int) string {

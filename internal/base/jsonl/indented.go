@@ -9,6 +9,7 @@ import (
 	"io"
 	"iter"
 	"regexp"
+	"unicode/utf8"
 )
 
 // indentedStart is how an array of objects begins, or an object that was spread over lines.
@@ -22,7 +23,7 @@ func isIndented(src *bufio.Reader) bool {
 
 // readIndented yields the objects of a file as an editor or jq leaves it: spread over lines, or
 // in an array. As no line marks where the next one starts, a fault ends it.
-func readIndented(src io.Reader, limit int) iter.Seq2[Record, error] {
+func readIndented(src io.Reader, limit int, warn bool) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
 		file, err := io.ReadAll(io.LimitReader(src, int64(limit)+1))
 		if err == nil && len(file) > limit {
@@ -38,6 +39,16 @@ func readIndented(src io.Reader, limit int) iter.Seq2[Record, error] {
 			line, counted = line+bytes.Count(file[counted:offset], []byte("\n")), offset
 			return line
 		}
+		var mended []int
+		if warn {
+			mended = mendSurrogates(file)
+		}
+		for _, offset := range mended {
+			if !yield(Record{Line: lineAt(offset), Warning: halfCharacter}, nil) {
+				return
+			}
+		}
+		line, counted = 1, 0
 		for decoder := jsontext.NewDecoder(bytes.NewReader(file)); ; {
 			var value jsontext.Value
 			if kind := decoder.PeekKind(); kind == '[' || kind == ']' {
@@ -49,7 +60,13 @@ func readIndented(src io.Reader, limit int) iter.Seq2[Record, error] {
 			record := Record{Line: lineAt(end - len(value))}
 			switch syntax, invalid := errors.AsType[*jsontext.SyntacticError](err); {
 			case invalid:
-				yield(Record{Line: lineAt(int(syntax.ByteOffset)), Fault: "the JSON is not valid here, so the rest of the file was not read"}, nil)
+				at, why := min(int(syntax.ByteOffset), len(file)), "the JSON is not valid here"
+				r, size := utf8.DecodeRune(file[at:])
+				ofEncoding := r == utf8.RuneError && size == 1
+				if ofEncoding {
+					why = undecodable
+				}
+				yield(Record{Line: lineAt(at), Fault: why + ", so the rest of the file was not read", OfEncoding: ofEncoding}, nil)
 				return
 			case err != nil:
 				return

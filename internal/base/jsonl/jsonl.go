@@ -30,13 +30,19 @@ type Options struct {
 	MaxLine  int
 	// Indented also takes a file of at most MaxLine bytes whose objects are spread over lines, or are in an array.
 	Indented bool
+	// Warn mends halves of surrogate pairs, and yields a warning for those and for a guessed encoding.
+	Warn bool
 }
 
-// A Record is one JSON object, or one fault.
+// A Record is one JSON object, one fault or one warning.
 type Record struct {
 	Line  int            // counted from 1
 	Value jsontext.Value // the caller's to keep; nil for a fault
 	Fault string         // why a part of the line was skipped; it never quotes the line
+	// Warning says how a line that was read may differ from what its writer meant.
+	Warning string
+	// OfEncoding is true if naming the file's encoding is the cure for the fault or the warning.
+	OfEncoding bool
 }
 
 // Read yields the records of r in order. A fault in the file is a record, and reading goes on.
@@ -48,9 +54,12 @@ func Read(r io.Reader, opts Options) iter.Seq2[Record, error] {
 			yield(Record{}, err)
 			return
 		}
-		s := scanner{src: bufio.NewReaderSize(decoded, 64<<10), maxLine: cmp.Or(opts.MaxLine, DefaultMaxLine)}
+		if opts.Warn {
+			yield = warningOfGuess(decoded, yield)
+		}
+		s := scanner{warn: opts.Warn, src: bufio.NewReaderSize(decoded, 64<<10), maxLine: cmp.Or(opts.MaxLine, DefaultMaxLine)}
 		if opts.Indented && isIndented(s.src) {
-			readIndented(s.src, s.maxLine)(yield)
+			readIndented(s.src, s.maxLine, opts.Warn)(yield)
 			return
 		}
 		for number := 1; err == nil; number++ {
@@ -68,7 +77,21 @@ func Read(r io.Reader, opts Options) iter.Seq2[Record, error] {
 	}
 }
 
+// warningOfGuess returns a yield that first tells of a guess at the encoding, once one has been made.
+func warningOfGuess(decoded *text.Reader, yield func(Record, error) bool) func(Record, error) bool {
+	told := false
+	return func(record Record, err error) bool {
+		if guess := decoded.Guess; guess != nil && !told {
+			if told = true; !yield(Record{Line: guess.Line, Warning: guess.String(), OfEncoding: true}, nil) {
+				return false
+			}
+		}
+		return yield(record, err)
+	}
+}
+
 type scanner struct {
+	warn    bool
 	src     *bufio.Reader
 	maxLine int
 	line    []byte
@@ -101,6 +124,9 @@ func (s *scanner) records() iter.Seq[Record] {
 			yield(Record{Fault: fmt.Sprintf("the line is longer than the limit of %d bytes", s.maxLine)})
 			return
 		}
+		if s.warn && mendSurrogates(s.line) != nil && !yield(Record{Warning: halfCharacter}) {
+			return
+		}
 		for rest := bytes.TrimLeft(s.line, filler); len(rest) > 0; rest = bytes.TrimLeft(rest, filler) {
 			var record Record
 			if record, rest = s.next(rest); !yield(record) {
@@ -113,6 +139,7 @@ func (s *scanner) records() iter.Seq[Record] {
 const (
 	cutShort    = "the object is cut short: each must be whole and on one line"
 	notAnObject = "expected a JSON object, which starts with {"
+	undecodable = "the text is not valid in the file's encoding"
 )
 
 // next reads the record that b starts with, and returns what is left to read.
@@ -136,7 +163,7 @@ func (s *scanner) next(b []byte) (Record, []byte) {
 	case r == utf8.RuneError && size == 1 && at+size == len(b):
 		return Record{Fault: cutShort}, nil
 	case r == utf8.RuneError && size == 1:
-		return Record{Fault: "the text is not valid in the file's encoding: save the file as UTF-8, or pass its encoding"}, nil
+		return Record{Fault: undecodable, OfEncoding: true}, nil
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return Record{Fault: "an object has the same key twice"}, nil
 	}

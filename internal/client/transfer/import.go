@@ -15,13 +15,10 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/jsonl"
 	"github.com/colophon-mcp/colophon/internal/client/operator"
-	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
 
 const (
-	batchRecords = 250
-	batchBytes   = 1 << 20
 	// maxLine has room for the largest document, with many of its characters escaped.
 	maxLine = 128 << 20
 	// maxProblems bounds the report on a file that is all faults.
@@ -33,12 +30,15 @@ type Options struct {
 	// Library takes everything. Without it, an export's shared libraries go to those of their names, made if need be.
 	Library  string
 	Encoding string
+	// DryRun gives the report, and changes nothing.
+	DryRun bool
 	// Progress is called after each batch.
 	Progress func(Report)
 }
 
-// Report is what an import has done.
+// Report is what an import has done, or in a dry run would do.
 type Report struct {
+	DryRun        bool     `json:"dry_run,omitzero"`
 	Lines         int      `json:"lines"`
 	Entities      int      `json:"entities"`
 	Observations  int      `json:"observations"`
@@ -46,20 +46,26 @@ type Report struct {
 	Documents     int      `json:"documents"`
 	Unchanged     int      `json:"unchanged"`
 	Libraries     []string `json:"libraries_created"`
+	// These count what changes the entities and documents that were there before. Changed lists the first thousand.
+	portable.Changes
+	Replaced int       `json:"documents_replaced"`
+	Changed  []Problem `json:"changed"`
 	// Skipped counts the problems, of which the first thousand are listed.
 	Skipped  int       `json:"skipped"`
 	Problems []Problem `json:"problems"`
+	// Warnings, up to a thousand, are about lines that were imported, but perhaps not just as they were meant.
+	Warnings []Problem `json:"warnings"`
 }
 
-// Problem is a part of the file that was not imported.
+// Problem is what the user should know about a line of the file.
 type Problem struct {
 	Line    int    `json:"line"`
 	Message string `json:"message"`
 }
 
-// numbered is a record with its line in the file.
+// numbered is a record with its line in the file, and its size there.
 type numbered struct {
-	line int
+	line, size int
 	portable.Record
 }
 
@@ -76,15 +82,24 @@ type importer struct {
 	bytes  int
 	// open is true between an export's first line and its last.
 	open bool
+	// unknownKeys are those that have been warned of.
+	unknownKeys map[string]bool
+	// made has the entities that this import created, by their keys in the file.
+	made map[entityKey]bool
 	reference
+	rehearsal
 }
 
 // Import adds what is whole in a file and new to the server. After an error, the report says
 // how far it came; what it added stays, and a second run goes on from there.
 func Import(ctx context.Context, op operator.Operator, from io.Reader, o Options) (Report, error) {
 	im := &importer{Options: o, ctx: ctx, op: op, target: o.Library, placed: map[string]string{}}
+	im.exact, im.loose, im.unknownKeys = map[string]string{}, map[string]string{}, map[string]bool{}
+	im.made, im.firsts, im.unmade, im.report.DryRun = map[entityKey]bool{}, map[entityKey]portable.Record{}, map[string]bool{}, o.DryRun
 	err := im.readAll(from)
-	slices.SortStableFunc(im.report.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	for _, problems := range [][]Problem{im.report.Problems, im.report.Warnings, im.report.Changed} {
+		slices.SortStableFunc(problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	}
 	return im.report, err
 }
 
@@ -92,15 +107,24 @@ func (im *importer) readAll(from io.Reader) error {
 	if _, err := libraries(im.ctx, im.op, im.Library); err != nil {
 		return err
 	}
-	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine, Indented: true}) {
+	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine, Indented: true, Warn: true}) {
 		if err != nil {
 			return fault.Invalid("%s", err)
 		}
-		im.report.Lines = line.Line
-		if line.Fault != "" {
+		im.report.Lines = max(im.report.Lines, line.Line)
+		switch {
+		case line.Fault != "" && line.OfEncoding:
+			im.skip(line.Line, line.Fault+": save the file as UTF-8, or name its encoding with --encoding, such as gbk or windows-1251")
+		case line.Fault != "":
 			im.skip(line.Line, line.Fault)
-		} else if err := im.read(line.Line, line.Value); err != nil {
-			return err
+		case line.OfEncoding:
+			im.warn(line.Line, line.Warning+"; if that is wrong, name its encoding with --encoding")
+		case line.Warning != "":
+			im.warn(line.Line, line.Warning)
+		default:
+			if err := im.read(line.Line, line.Value); err != nil {
+				return err
+			}
 		}
 	}
 	if im.report.Lines == 0 {
@@ -117,14 +141,32 @@ func (im *importer) readAll(from io.Reader) error {
 
 func (im *importer) skip(line int, why string) {
 	im.report.Skipped++
-	if len(im.report.Problems) < maxProblems {
-		im.report.Problems = append(im.report.Problems, Problem{line, why})
+	note(&im.report.Problems, line, why)
+}
+
+func (im *importer) warn(line int, why string) { note(&im.report.Warnings, line, why) }
+
+func note(list *[]Problem, line int, message string) {
+	if len(*list) < maxProblems {
+		*list = append(*list, Problem{line, message})
 	}
 }
 
-// parse reports whether a line has the shape of into, and skips it if not.
+func (im *importer) warnOfKey(line int, key string) {
+	if !im.unknownKeys[key] && len(im.unknownKeys) < maxProblems {
+		im.unknownKeys[key] = true
+		im.warn(line, "the key "+fault.Quote(key)+" has no place in such a line, and is left out wherever it stands in one")
+	}
+}
+
+// parse reports whether a line has the shape of into, and skips it if not. It warns of the keys that into lacks.
 func (im *importer) parse(line int, raw jsontext.Value, into any) bool {
-	err := json.Unmarshal(raw, into)
+	anyCase := json.MatchCaseInsensitiveNames(true)
+	err := json.Unmarshal(raw, into, anyCase, json.RejectUnknownMembers(true))
+	if e, ok := errors.AsType[*json.SemanticError](err); ok && errors.Is(err, json.ErrUnknownName) {
+		im.warnOfKey(line, e.JSONPointer.LastToken())
+		err = json.Unmarshal(raw, into, anyCase)
+	}
 	if e, ok := errors.AsType[*json.SemanticError](err); ok {
 		im.skip(line, fault.Quote(strings.TrimPrefix(string(e.JSONPointer), "/"))+" has the wrong type")
 	} else if err != nil {
@@ -133,30 +175,36 @@ func (im *importer) parse(line int, raw jsontext.Value, into any) bool {
 	return err == nil
 }
 
+// graphLine is the type of a line that holds a whole memory of the reference server. No file calls it that.
+const graphLine = "read_graph"
+
+var lineTypes = []string{
+	firstLine, libraryLine, lastLine,
+	portable.ObservationRecord, portable.RelationshipRecord, portable.DocumentRecord, portable.EntityRecord, portable.RelationRecord,
+}
+
 func (im *importer) read(line int, raw jsontext.Value) error {
-	var kind struct {
-		Type string `json:"type"`
-		graph
-	}
-	if !im.parse(line, raw, &kind) {
+	var m members
+	if !im.parse(line, raw, &m) {
 		return nil
 	}
-	if kind.Type == "" && kind.Entities != nil {
-		return im.readGraph(line, kind.graph)
-	}
-	switch kind.Type {
+	switch lineType := m.lineType(); lineType {
+	case graphLine:
+		return im.readGraph(line, m)
 	case portable.EntityRecord, portable.RelationRecord:
-		return im.readReference(line, kind.Type, raw)
+		return im.readReference(line, lineType, m, raw)
 	case firstLine, libraryLine, lastLine:
 		if f := (frame{}); im.parse(line, raw, &f) {
+			f.Type = lineType
 			return im.enter(f)
 		}
-	case portable.ObservationRecord, portable.RelationshipRecord, portable.DocumentRecord:
-		if r := (numbered{line: line}); im.parse(line, raw, &r.Record) {
-			return im.add(r, len(raw))
-		}
+	case "":
+		im.skip(line, "neither its type ("+fault.Quote(m.declaredType())+") nor its keys are those of an export or of a memory.jsonl")
 	default:
-		im.skip(line, "its type is "+fault.Quote(kind.Type)+", which is not that of an export or of a memory.jsonl")
+		if r := (numbered{line: line, size: len(raw)}); im.parse(line, raw, &r.Record) {
+			r.Type = lineType
+			return im.add(r)
+		}
 	}
 	return nil
 }
@@ -193,6 +241,12 @@ func (im *importer) enter(f frame) error {
 			return nil
 		}
 	}
+	if im.DryRun {
+		if !im.unmade[f.ID] {
+			im.unmade[f.ID], im.report.Libraries = true, append(im.report.Libraries, f.Name)
+		}
+		return nil
+	}
 	made, err := operator.Call[struct {
 		Library iam.Library `json:"library"`
 	}](im.ctx, im.op, "create-library", iam.NewLibrary{Name: f.Name})
@@ -202,83 +256,4 @@ func (im *importer) enter(f frame) error {
 	im.placed[f.ID] = made.Library.UID
 	im.report.Libraries = append(im.report.Libraries, f.Name)
 	return nil
-}
-
-func (im *importer) add(r numbered, size int) error {
-	target := cmp.Or(im.placed[r.Library], im.Library)
-	if target != im.target || len(im.batch) == batchRecords || im.bytes+size > batchBytes {
-		if err := im.flush(); err != nil {
-			return err
-		}
-	}
-	im.target = target
-	if r.Type == portable.DocumentRecord {
-		return im.addDocument(r)
-	}
-	im.batch = append(im.batch, r)
-	im.bytes += size
-	return nil
-}
-
-// aboutContent is true of a refusal that some record has caused, and that the others can do without.
-func aboutContent(err error) bool {
-	return fault.Is(err, fault.InvalidArgument) || fault.Is(err, fault.TooLarge) || fault.Is(err, fault.NotFound) || fault.Is(err, fault.Conflict)
-}
-
-func (im *importer) addDocument(r numbered) error {
-	out, err := operator.Call[documents.Ingested](im.ctx, im.op, "ingest_document", documents.IngestInput{
-		Upload: documents.Upload{Content: r.Content, SourceRef: r.SourceRef, Title: r.Title, ContentType: r.ContentType}, Target: iam.Target{Library: im.target},
-	})
-	switch {
-	case aboutContent(err):
-		im.skip(r.line, err.Error())
-	case err != nil:
-		return err
-	case out.Action == "unchanged":
-		im.report.Unchanged++
-	default:
-		im.report.Documents++
-	}
-	return nil
-}
-
-func (im *importer) flush() error {
-	err := im.send(im.batch)
-	im.batch, im.bytes = im.batch[:0], 0
-	if im.Progress != nil {
-		im.Progress(im.report)
-	}
-	return err
-}
-
-// send halves a batch that is refused, until the record that is at fault stands alone.
-func (im *importer) send(batch []numbered) error {
-	if len(batch) == 0 {
-		return nil
-	}
-	in := portable.ImportInput{Target: iam.Target{Library: im.target}}
-	for _, r := range batch {
-		in.Records = append(in.Records, r.Record)
-	}
-	out, err := operator.Call[portable.Imported](im.ctx, im.op, "import-records", in)
-	switch half := len(batch) / 2; {
-	case aboutContent(err) && half == 0:
-		im.skip(batch[0].line, err.Error())
-		return nil
-	case aboutContent(err):
-		if err := im.send(batch[:half]); err != nil {
-			return err
-		}
-		return im.send(batch[half:])
-	}
-	im.report.Entities += out.Entities
-	im.report.Observations += out.Observations
-	im.report.Relationships += out.Relationships
-	im.report.Unchanged += out.Unchanged
-	for _, p := range out.Problems {
-		// The index is the server's word, so it is kept within the batch.
-		index := min(max(p.Index, 0), len(batch)-1)
-		im.skip(batch[index].line, p.Message)
-	}
-	return err
 }

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"encoding/json/jsontext"
+	"maps"
 	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
@@ -9,70 +10,58 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 )
 
-// referenceLine is a line of the reference memory server's memory.jsonl.
-type referenceLine struct {
-	Type         string   `json:"-"`
-	Name         string   `json:"name"`
-	EntityType   string   `json:"entityType"`
-	Observations []string `json:"observations"`
-	From         string   `json:"from"`
-	To           string   `json:"to"`
-	RelationType string   `json:"relationType"`
-
-	line int
-}
-
-// graph is that server's whole memory as its tool read_graph returns it.
-type graph struct {
-	Entities  []jsontext.Value `json:"entities"`
-	Relations []jsontext.Value `json:"relations"`
-}
-
-// reference is what reading that file must remember, as its relations name entities without their types.
+// reference is what reading the reference memory server's memory.jsonl must remember, as its relations name entities without their types.
 type reference struct {
 	// exact has each entity's type by its name, and loose by the name's key.
 	exact, loose map[string]string
 	// waiting are the relations that came before one of their entities.
-	waiting []referenceLine
+	waiting []numbered
 }
 
-func (r *reference) find(name string) *portable.Named {
-	entityType, known := r.exact[name]
-	if !known {
-		if entityType, known = r.loose[text.NameKey(name)]; !known {
-			return nil
+func (r *reference) typeOf(name string) (entityType string, known bool) {
+	if entityType, known = r.exact[name]; !known {
+		entityType, known = r.loose[text.NameKey(name)]
+	}
+	return entityType, known
+}
+
+// readGraph reads that server's whole memory, as its tool read_graph returns it.
+func (im *importer) readGraph(line int, graph members) error {
+	for _, part := range []struct{ key, lineType string }{{"entities", portable.EntityRecord}, {"relations", portable.RelationRecord}} {
+		for _, raw := range items(graph.take(part.key)) {
+			var m members
+			if raw.Kind() != '{' {
+				im.skip(line, "one of its "+part.key+" is not an object")
+			} else if im.parse(line, raw, &m) {
+				if err := im.readReference(line, part.lineType, m, raw); err != nil {
+					return err
+				}
+			}
 		}
 	}
-	return &portable.Named{EntityType: entityType, Name: name}
-}
-
-func (im *importer) readGraph(line int, g graph) error {
-	for i, raw := range slices.Concat(g.Entities, g.Relations) {
-		kind := portable.EntityRecord
-		if i >= len(g.Entities) {
-			kind = portable.RelationRecord
-		}
-		if err := im.readReference(line, kind, raw); err != nil {
-			return err
-		}
+	for _, key := range slices.Sorted(maps.Keys(graph)) {
+		im.warnOfKey(line, key)
 	}
 	return nil
 }
 
-func (im *importer) readReference(line int, kind string, raw jsontext.Value) error {
-	r := referenceLine{Type: kind, line: line}
-	switch {
-	case !im.parse(line, raw, &r):
-		return nil
-	case r.Type == portable.EntityRecord:
-		if im.exact == nil {
-			im.exact, im.loose = map[string]string{}, map[string]string{}
-		}
-		im.exact[r.Name], im.loose[text.NameKey(r.Name)] = r.EntityType, r.EntityType
-		return im.add(numbered{line, portable.Record{Type: r.Type, Name: r.Name, EntityType: r.EntityType, Observations: r.Observations}}, len(raw))
+func (im *importer) readReference(line int, lineType string, m members, raw jsontext.Value) error {
+	read := m.relation
+	if lineType == portable.EntityRecord {
+		read = m.entity
 	}
-	_, hasFrom := im.exact[r.From]
-	_, hasTo := im.exact[r.To]
+	record, err := read()
+	if err != nil {
+		im.skip(line, err.Error())
+		return nil
+	}
+	r := numbered{line, len(raw), record}
+	if lineType == portable.EntityRecord {
+		im.exact[r.Name], im.loose[text.NameKey(r.Name)] = r.EntityType, r.EntityType
+		return im.add(r)
+	}
+	_, hasFrom := im.exact[r.From.Name]
+	_, hasTo := im.exact[r.To.Name]
 	if !hasFrom || !hasTo {
 		im.waiting = append(im.waiting, r)
 		return nil
@@ -80,15 +69,15 @@ func (im *importer) readReference(line int, kind string, raw jsontext.Value) err
 	return im.addRelation(r)
 }
 
-func (im *importer) addRelation(r referenceLine) error {
-	for _, name := range []string{r.From, r.To} {
-		if im.find(name) == nil {
-			im.skip(r.line, "the relation names "+fault.Quote(name)+", which is no entity in this file")
+func (im *importer) addRelation(r numbered) error {
+	for _, end := range []*portable.Named{r.From, r.To} {
+		var known bool
+		if end.EntityType, known = im.typeOf(end.Name); !known {
+			im.skip(r.line, "the relation names "+fault.Quote(end.Name)+", which is no entity in this file")
 			return nil
 		}
 	}
-	record := portable.Record{Type: r.Type, RelationshipType: r.RelationType, From: im.find(r.From), To: im.find(r.To)}
-	return im.add(numbered{r.line, record}, len(r.From)+len(r.To)+len(r.RelationType))
+	return im.add(r)
 }
 
 func (im *importer) addWaiting() error {

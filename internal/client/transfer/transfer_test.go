@@ -165,14 +165,14 @@ const referenceFile = "\ufeff" + `{"type":"relation","from":"Ada","to":"Acme","r
 	`{"type":"relation","from":"Ada","to":"Nobody","relationType":"knows"}` + "\r\n" +
 	`{"type":"entity","name":"ada","entityType":"person","observations":["Likes tea","Writes"]}` + "\r\n" +
 	`{"type":"entity","name":"","entityType":"person"}` + "\r\n" +
-	`{"type":"entity","name":"Bob","entityType":"person","observations":"one"}` + "\r\n" +
+	`{"type":"entity","name":"Bob","entityType":["person"]}` + "\r\n" +
 	`{"type":"relation","from":"Acme","to":"Ada","relationType":""}` + "\r\n" +
 	`{"type":"entity","name":"Cut","entityTy`
 
 func TestTheReferenceServersFile(t *testing.T) {
 	t.Parallel()
 	servertest.Each(t, func(t *testing.T, s *servertest.Server) {
-		const ada, acme = `person{"name":"Ada","observations":["Likes tea","Born 1815","Writes"]}`, `company{"name":"Acme","observations":[]}`
+		const ada, acme = `person{"name":"Ada","observations":["Likes tea","Born 1815","Writes"],"tier":"hardware"}`, `company{"name":"Acme","observations":[]}`
 		for _, adds := range []int{4, 0} {
 			r := load(t, s, referenceFile)
 			var lines []int
@@ -189,7 +189,7 @@ func TestTheReferenceServersFile(t *testing.T) {
 		s.Admin().Call("search", M{"query": "who likes tea?"}).Has("results.0.title", "Ada").Has("results.0.attribution.tier", "unverified_client")
 
 		// A file that has grown adds only what is new.
-		if r := load(t, s, `{"type":"entity","name":"Ada","entityType":"person","observations":["Born 1815","Sails"]}`); added(r) != 1 || r.Entities != 0 {
+		if r := load(t, s, `{"type":"entity","name":"Ada","entityType":"person","observations":["Born 1815","Sails"]}`); added(r) != 1 || r.Entities != 0 || r.Updates != 1 {
 			t.Errorf("the report is %+v", r)
 		}
 		s.Admin().Call("retrieve_entities", M{"entity_type": "person"}).Has("entities.0.snapshot.observations", `["Likes tea","Born 1815","Writes","Sails"]`)

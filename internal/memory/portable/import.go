@@ -31,13 +31,36 @@ type Imported struct {
 	Observations  int `json:"observations"`
 	Relationships int `json:"relationships"`
 	Unchanged     int `json:"unchanged" jsonschema:"Records that the library held already."`
-	// These count the observations that change entities which were there before the call.
+	Changes
+	Creating []int `json:"creating" jsonschema:"The indexes of the records that create an entity."`
+	Changing []int `json:"changing" jsonschema:"The indexes of the records that change an entity which was there before the call."`
+
+	Problems []Problem `json:"problems"`
+}
+
+// Changes counts the records that change entities which were there before.
+type Changes struct {
+	Updates     int `json:"updates"`
 	Corrections int `json:"corrections"`
 	Deletions   int `json:"deletions"`
 	Removals    int `json:"removals"`
 	Merges      int `json:"merges"`
+}
 
-	Problems []Problem `json:"problems"`
+// Count adds a record of a kind.
+func (c *Changes) Count(kind snapshot.Kind) {
+	switch kind {
+	case snapshot.Corrected, snapshot.Released:
+		c.Corrections++
+	case snapshot.Deleted:
+		c.Deletions++
+	case snapshot.Removed:
+		c.Removals++
+	case snapshot.Merged, snapshot.Parted:
+		c.Merges++
+	default:
+		c.Updates++
+	}
 }
 
 // Problem is why one record was left out.
@@ -51,7 +74,6 @@ type importer struct {
 	*Service
 	scope   iam.Scope
 	library string
-	dryRun  bool
 	batch   writes.Batch
 	// What the batch has so far: entities by name key, the fields of reference entities by id, and links.
 	named  map[string]string
@@ -72,11 +94,12 @@ func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper core.Stam
 		return out, fault.New(fault.TooLarge, "%d records are more than the limit of %d in one call", len(in.Records), s.Limits.Entities)
 	}
 	im := &importer{
-		Service: s, scope: core.Only(scope, lib), library: lib.UID, dryRun: in.DryRun,
+		Service: s, scope: core.Only(scope, lib), library: lib.UID,
 		named: map[string]string{}, fields: map[string]snapshot.Cells{}, linked: map[[3]string]bool{},
 		batch: writes.Batch{Action: "import-records", SourceKind: "import", Importing: &writes.Importing{Fresh: map[string]bool{}, Marks: map[string]string{}}},
 	}
 	for i, r := range in.Records {
+		before := len(im.batch.Observations)
 		switch err := im.add(ctx, r); {
 		case errors.Is(err, errHeld):
 			out.Unchanged++
@@ -85,24 +108,25 @@ func (s *Service) Import(ctx context.Context, scope iam.Scope, stamper core.Stam
 		case err != nil:
 			out.Problems = append(out.Problems, Problem{i, err.Error()})
 		}
+		out.note(i, im.batch.Observations[before:], im.batch.Importing)
 	}
-	out.count(im.batch)
+	out.Observations, out.Relationships = len(im.batch.Observations), len(im.batch.Relationships)
 	if !in.DryRun && out.Observations+out.Relationships > 0 {
 		_, err = s.Writes.Write(ctx, im.scope, stamper, im.batch)
 	}
 	return out, err
 }
 
-func (out *Imported) count(b writes.Batch) {
-	out.Entities, out.Observations, out.Relationships = len(b.Importing.Fresh), len(b.Observations), len(b.Relationships)
-	counts := map[snapshot.Kind]*int{
-		snapshot.Corrected: &out.Corrections, snapshot.Released: &out.Corrections, snapshot.Deleted: &out.Deletions,
-		snapshot.Removed: &out.Removals, snapshot.Merged: &out.Merges, snapshot.Parted: &out.Merges,
+// note records what the record at an index has added to the batch: observations, and perhaps a new entity.
+func (out *Imported) note(index int, observations []writes.NewObservation, importing *writes.Importing) {
+	if len(importing.Fresh) > out.Entities {
+		out.Entities, out.Creating = len(importing.Fresh), append(out.Creating, index)
 	}
-	for _, o := range b.Observations {
-		onlyNew := b.Importing.Makes(o.EntityID) && (o.Into == "" || b.Importing.Makes(o.Into))
-		if n := counts[o.Kind]; n != nil && !onlyNew {
-			*n++
+	for _, o := range observations {
+		if !importing.Makes(o.EntityID) || o.Into != "" && !importing.Makes(o.Into) {
+			out.Count(o.Kind)
+			out.Changing = append(out.Changing, index)
+			return
 		}
 	}
 }
@@ -219,7 +243,7 @@ func (im *importer) addObservation(ctx context.Context, r Record) error {
 		return err
 	case o.Into != "" && o.Into == o.EntityID:
 		return errHeld
-	case undescribed && !im.dryRun: // in a dry run, an earlier call may have described it
+	case undescribed:
 		return fault.Invalid("a %s of an entity that the file has not described", o.Kind)
 	}
 	marks := im.batch.Importing.Marks
@@ -252,9 +276,6 @@ func (im *importer) addLink(ctx context.Context, r Record) error {
 			id, err = im.byName(ctx, *n, snapshot.ByAlias)
 		} else {
 			id, err = im.local(ctx, "entities", foreign)
-		}
-		if err == nil && id == "" && im.dryRun {
-			return keys.NewID("ent", im.Now()), nil // an earlier call may have described it
 		}
 		if err == nil && id == "" {
 			err = fault.New(fault.NotFound, "it links an entity that has not been imported")
