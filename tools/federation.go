@@ -10,6 +10,9 @@ import (
 func (r *Registry) declareFederation() {
 	r.declareFederationGrants()
 	r.declareFederationPeers()
+	federate(r, federation.Recall)
+	federate(r, federation.Types)
+	federate(r, federation.Changes)
 	federate(r, federation.Search)
 	federate(r, federation.Entities)
 	federate(r, federation.Timeline)

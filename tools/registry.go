@@ -113,6 +113,7 @@ func New(s Services) *Registry {
 	r.declareAgents()
 	r.declareFederation()
 	r.describeActs()
+	r.adviseReads()
 	return r
 }
 

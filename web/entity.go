@@ -9,6 +9,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
+	"github.com/colophon-mcp/colophon/internal/memory/recall"
 	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
@@ -50,7 +51,8 @@ func entityPage(v *visit) {
 		Rows    []field
 		History entities.Observations
 		Graph   graph
-	}{entity, fields, history, drawGraph(around)})
+		Pinned  bool
+	}{entity, fields, history, drawGraph(around), slices.ContainsFunc(fields, v.isPin)})
 }
 
 func (v *visit) entityRef() writes.EntityRef { return writes.EntityRef{EntityID: v.id()} }
@@ -78,6 +80,20 @@ func (v *visit) correction() jsontext.Value {
 func correctField(v *visit) {
 	v.do("correct", writes.CorrectInput{EntityRef: v.entityRef(), Field: v.r.PostForm.Get("field"), Value: v.correction()})
 	v.done(entityPath(v.id()), "The field is corrected. What agents store from now on does not change it.")
+}
+
+func (v *visit) isPin(f field) bool {
+	return f.Name == recall.PinnedField && recall.Pins(f.Value, f.From.Author, v.user.UserID)
+}
+
+// pinEntity makes a correction, so that nothing that an agent stores takes the pin away.
+func pinEntity(v *visit) {
+	value, done := jsontext.Value("true"), "Your agents now get this entity at the top of each briefing."
+	if v.ticked("unpin") {
+		value, done = jsontext.Value("null"), "The entity is no longer pinned."
+	}
+	v.do("correct", writes.CorrectInput{EntityRef: v.entityRef(), Field: recall.PinnedField, Value: value})
+	v.done(entityPath(v.id()), done)
 }
 
 func deleteEntity(v *visit) {

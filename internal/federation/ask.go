@@ -259,7 +259,7 @@ func (a *asking[In, Out]) remote(ctx context.Context, peer Peer, in In) (out Out
 	if err != nil {
 		return out, err
 	}
-	key, cacheable := cacheKey{peer.ID, peer.CertFingerprint, route, sha256.Sum256(body)}, route != Reads[Search.Tool]
+	key, cacheable := cacheKey{peer.ID, peer.CertFingerprint, route, sha256.Sum256(body)}, a.Tool != Search.Tool && a.Tool != Recall.Tool
 	// A span holds no word of the caller's, so it says only whether a type was named.
 	resource := map[bool]string{true: everything, false: "entity_type"}[query.EntityType == ""]
 	result := p.traced(ctx, peer, route, resource, patience, func(ctx context.Context) error {

@@ -5,10 +5,12 @@ import (
 	"reflect"
 
 	"github.com/colophon-mcp/colophon/attribution"
+	"github.com/colophon-mcp/colophon/internal/memory/browse"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/find"
+	"github.com/colophon-mcp/colophon/internal/memory/recall"
 )
 
 // neighborhoodRows is what retrieve_graph_neighborhood returns without a limit.
@@ -42,17 +44,32 @@ var (
 			compare: func(_ *find.SearchInput, a, b *find.Result) int { return cmp.Compare(b.Score, a.Score) },
 		},
 	}
-	Entities = Read[entities.EntitiesInput, entities.Entities]{
+	Recall = Read[recall.Input, recall.Output]{
+		Tool: "recall", spans: true, list: recalled{},
+		Query: func(in *recall.Input) Query { return Query{&in.Read, in.EntityType, &in.Limit, new(string)} },
+	}
+	Entities = Read[browse.Input, entities.Entities]{
 		Tool: "retrieve_entities", spans: true,
-		Query: func(in *entities.EntitiesInput) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
-		list: rows[entities.EntitiesInput, entities.Entities, entities.Entity]{
-			of: func(out *entities.Entities) (*[]entities.Entity, *string) { return &out.Entities, &out.NextCursor },
-			compare: func(in *entities.EntitiesInput, a, b *entities.Entity) int {
-				if in.Search != "" {
-					return 0 // ranked, but without a score: the sources take turns
-				}
-				return b.UpdatedAt.Compare(a.UpdatedAt)
-			},
+		Query: func(in *browse.Input) Query { return Query{&in.Read, in.EntityType, &in.Limit, &in.Cursor} },
+		list: rows[browse.Input, entities.Entities, entities.Entity]{
+			of:      func(out *entities.Entities) (*[]entities.Entity, *string) { return &out.Entities, &out.NextCursor },
+			compare: (*browse.Input).Compare,
+		},
+	}
+	Types = Read[browse.TypesInput, browse.Types]{
+		Tool: "list_entity_types", spans: true,
+		Query: func(in *browse.TypesInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[browse.TypesInput, browse.Types, browse.Type]{
+			of:      func(out *browse.Types) (*[]browse.Type, *string) { return &out.Types, &out.NextCursor },
+			compare: func(_ *browse.TypesInput, a, b *browse.Type) int { return a.Compare(*b) },
+		},
+	}
+	Changes = Read[browse.ChangesInput, browse.Changes]{
+		Tool: "list_changes", spans: true,
+		Query: func(in *browse.ChangesInput) Query { return Query{&in.Read, "", &in.Limit, &in.Cursor} },
+		list: rows[browse.ChangesInput, browse.Changes, browse.Change]{
+			of:      func(out *browse.Changes) (*[]browse.Change, *string) { return &out.Changes, &out.NextCursor },
+			compare: func(_ *browse.ChangesInput, a, b *browse.Change) int { return b.At.Compare(a.At) },
 		},
 	}
 	Timeline = Read[entities.TimelineInput, entities.Timeline]{
@@ -108,6 +125,19 @@ var (
 	}
 )
 
+// recalled is the lister of recall, which has no pages. Its caller holds the merged reply to the budget.
+type recalled struct{}
+
+func (recalled) fits(out *recall.Output, _ int) bool { return out.Whole() }
+
+func (recalled) merge(_ *recall.Input, parts []part[recall.Output], _ int) recall.Output {
+	replies := make([]recall.Output, len(parts))
+	for i, p := range parts {
+		replies[i] = p.out
+	}
+	return recall.Merge(replies)
+}
+
 // tag sets the _source of every row in a result. With a peer's host, it also marks every
 // attribution as that peer's word, drops the peer's notices, and reports whether each row has
 // an attribution. It walks the type, so that a field that is added later is not missed.
@@ -130,6 +160,8 @@ func tag(result any, source, host string) (whole bool) {
 				part.SetSource(source)
 			case *attribution.Stamped:
 				part.AssertedBy, whole = host, whole && part.Tier != ""
+			case *recall.Writer:
+				part.AssertedBy = host
 			case *core.Noted:
 				if host != "" {
 					part.Notices = nil

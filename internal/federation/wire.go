@@ -20,6 +20,9 @@ const (
 
 // Reads gives the route under BasePath of each tool that another server may call.
 var Reads = map[string]string{
+	"recall":                      "recall",
+	"list_entity_types":           "list/types",
+	"list_changes":                "list/changes",
 	"search":                      "search",
 	"retrieve_entities":           "list",
 	"list_observations":           "list/observations",

@@ -35,3 +35,26 @@ func TestABareDateIsItsWholeDay(t *testing.T) {
 		today.Call("get_health", nil).Refused("AUTH_EXPIRED")
 	})
 }
+
+func TestTheTimelineGoesByTheDateAsWritten(t *testing.T) {
+	cases(t, map[string]func(*testing.T, *server, place){
+		"forms": func(t *testing.T, _ *server, p place) {
+			forms := []string{"2030-01-15T09:30:00+01", "20300115T093000Z", "2030-01-15 09:31:00+00", "2030-01-15 09:32 UTC"}
+			p.store(M{"entity_type": "t", "a": forms[0], "b": forms[1], "c": forms[2], "list": []string{"x", forms[3]}, "order": "20300115"})
+			equal(t, "events", p.all("list_timeline_events", M{"limit": 3}, "events", "value"), forms...)
+		},
+		"bounds": func(t *testing.T, _ *server, p place) {
+			p.store(M{"entity_type": "t", "due": "2030-03-05", "evening": "2030-03-05T19:00-08:00", "dawn": "2030-03-06T05:00+09:00"})
+			between := func(start, end string) []string {
+				return p.all("list_timeline_events", M{"start_date": start, "end_date": end, "limit": 1}, "events", "field")
+			}
+			equal(t, "the fifth", between("2030-03-05", "2030-03-05"), "due", "evening")
+			equal(t, "the sixth", between("2030-03-06", ""), "dawn")
+			equal(t, "a morning in California", between("2030-03-05T09:00-08:00", "2030-03-05T11:00:00-0800"), "due")
+			equal(t, "an evening there", between("2030-03-05T18:00-08:00", "2030-03-05"), "due", "evening")
+			equal(t, "the day before there", between("2030-03-04T00:00-08:00", "2030-03-04T23:59-08:00"))
+			p.do("list_timeline_events", M{"start_date": "2030-03-06", "end_date": "2030-03-05"}).Refused("INVALID_ARGUMENT")
+			p.do("list_timeline_events", M{"end_date": "soon"}).Refused("INVALID_ARGUMENT").Contains("end_date: must be a date")
+		},
+	})
+}

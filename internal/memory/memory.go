@@ -7,12 +7,14 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/keys"
 	"github.com/colophon-mcp/colophon/internal/base/store"
+	"github.com/colophon-mcp/colophon/internal/memory/browse"
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/find"
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
+	"github.com/colophon-mcp/colophon/internal/memory/recall"
 	"github.com/colophon-mcp/colophon/internal/memory/search"
 	"github.com/colophon-mcp/colophon/internal/memory/twins"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
@@ -27,6 +29,8 @@ type Service struct {
 	Twins      *twins.Service
 	Documents  *documents.Service
 	Find       *find.Service
+	Browse     *browse.Service
+	Recall     *recall.Service
 	Writers    *writers.Service
 	Quarantine *quarantine.Service
 	Portable   *portable.Service
@@ -47,6 +51,8 @@ func New(db *store.DB, vault *keys.Vault, now func() time.Time, limits core.Limi
 	s.blinded = []core.Blinded{s.Entities.Blinded(), s.Documents.Blinded(), s.Writes.Blinded()}
 
 	s.Find = &find.Service{Base: base, Kinds: map[string]find.Owner{entities.SearchKind: s.Entities, documents.SearchKind: s.Documents}}
+	s.Browse = &browse.Service{Base: base, Entities: s.Entities, Documents: s.Documents}
+	s.Recall = &recall.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Browse: s.Browse}
 	s.Writers = &writers.Service{Base: base}
 	s.Quarantine = &quarantine.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Subjects: s.subjects}
 	s.Portable = &portable.Service{Base: base, Entities: s.Entities, Writes: s.Writes, Documents: s.Documents}

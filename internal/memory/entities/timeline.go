@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -36,10 +35,10 @@ type Event struct {
 
 // TimelineInput is the input of list_timeline_events.
 type TimelineInput struct {
-	StartDate  string `json:"start_date,omitzero" jsonschema:"The first date or time to include, such as 2030-01-31."`
-	EndDate    string `json:"end_date,omitzero" jsonschema:"The last date or time to include. A date includes its whole day, in UTC."`
-	EntityType string `json:"entity_type,omitzero" jsonschema:"Only entities of this type."`
-	EntityID   string `json:"entity_id,omitzero" jsonschema:"Only this entity."`
+	StartDate  moment.Moment `json:"start_date,omitzero" jsonschema:"A date or time."`
+	EndDate    moment.Moment `json:"end_date,omitzero" jsonschema:"A date includes its whole day."`
+	EntityType string        `json:"entity_type,omitzero"`
+	EntityID   string        `json:"entity_id,omitzero"`
 	page.Request
 	core.Read
 }
@@ -51,26 +50,39 @@ type Timeline struct {
 	core.Noted
 }
 
-// span returns the first and the last microsecond that the input asks for.
-func (in TimelineInput) span() (from, to int64, err error) {
-	read := func(name, value string, open int64, wholeDay time.Duration) int64 {
-		m, ok := moment.Parse(value)
-		t := m.First()
-		switch value = strings.TrimSpace(value); {
-		case value == "":
-			return open
-		case !ok:
-			err = fault.Invalid("%s: must be a date such as 2030-01-31, or a time such as 2030-01-31T17:00:00Z", name)
-		case len(value) == len(time.DateOnly):
-			t = t.Add(wholeDay)
+// InstantsOf returns microseconds between which lies every time that is written with a date from one day to another, in any zone.
+func InstantsOf(firstDay, lastDay int64) (from, to int64) {
+	const day, widestOffset = int64(moment.Day / time.Microsecond), int64(25 * time.Hour / time.Microsecond)
+	return firstDay*day - widestOffset, (lastDay+1)*day + widestOffset
+}
+
+// listing selects the events after a place that are within the input's dates, by the rule of [moment.Moment.Compare].
+func (in TimelineInput) listing(after place) listing {
+	l := listing{columns: "occurs_at, id, entity_id, low, observation_id", table: "timeline_events", order: "occurs_at, id"}
+	within := func(bound moment.Moment, is string) {
+		if bound.Bare {
+			l.where, l.args = l.where+` AND day `+is+` ?`, append(l.args, bound.Day())
+		} else {
+			l.where += ` AND CASE WHEN whole_day THEN day ` + is + ` ? ELSE occurs_at ` + is + ` ? END`
+			l.args = append(l.args, bound.Day(), bound.Time.UnixMicro())
 		}
-		return t.UnixMicro()
 	}
-	from, to = read("start_date", in.StartDate, math.MinInt64, 0), read("end_date", in.EndDate, math.MaxInt64, 24*time.Hour-time.Microsecond)
-	if err == nil && from > to {
-		err = fault.Invalid("start_date is after end_date")
+	// The index has only the instants, so those bound the stretch that is read.
+	from, to := InstantsOf(in.StartDate.Day(), in.EndDate.Day())
+	if !in.StartDate.IsZero() && after.At < from {
+		after = place{At: from}
 	}
-	return from, to, err
+	if in.EndDate.IsZero() {
+		to = math.MaxInt64
+	}
+	l.where, l.args = `(occurs_at, id) > (?, ?) AND occurs_at <= ?`, []any{after.At, after.ID, to}
+	if !in.StartDate.IsZero() {
+		within(in.StartDate, ">=")
+	}
+	if !in.EndDate.IsZero() {
+		within(in.EndDate, "<=")
+	}
+	return l
 }
 
 type eventPlace struct {
@@ -80,23 +92,15 @@ type eventPlace struct {
 
 // Timeline lists the dates in a span, earliest first.
 func (s *Service) Timeline(ctx context.Context, scope iam.Scope, in TimelineInput) (out Timeline, err error) {
-	from, to, err := in.span()
+	if !in.StartDate.IsZero() && !in.EndDate.IsZero() && in.StartDate.Compare(in.EndDate) > 0 {
+		return out, fault.Invalid("start_date is after end_date")
+	}
+	after, err := page.After(in.Request, place{At: math.MinInt64})
 	if err != nil {
 		return out, err
-	}
-	after, err := page.After(in.Request, place{At: from})
-	if err != nil {
-		return out, err
-	}
-	if after.At < from {
-		after = place{At: from}
-	}
-	list := listing{
-		columns: "occurs_at, id, entity_id, low, observation_id", table: "timeline_events", order: "occurs_at, id",
-		where: `(occurs_at, id) > (?, ?) AND occurs_at <= ?`, args: []any{after.At, after.ID, to},
 	}
 	err = s.DB.View(ctx, func(q store.Querier) error {
-		places, err := s.eventPlaces(ctx, q, scope, in, list)
+		places, err := s.eventPlaces(ctx, q, scope, in, in.listing(after))
 		if err != nil {
 			return err
 		}
@@ -137,15 +141,7 @@ func (s *Service) events(ctx context.Context, q store.Querier, places []eventPla
 		events[i] = Event{EventID: p.ID, OccursAt: time.UnixMicro(p.At).UTC(), ObservationID: p.observation}
 		byID[p.ID], snapshots, observations = &events[i], append(snapshots, p.snapshot), append(observations, p.observation)
 	}
-	authors := map[string]ledger.Author{}
-	list, args := store.In(observations)
-	err := store.Each(ctx, q, func(row store.Scanner) error {
-		var id string
-		var author ledger.Author
-		err := row.Scan(author.Fields(&id)...)
-		authors[id] = author
-		return err
-	}, `SELECT o.id, `+ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.id IN `+list, args...)
+	authors, err := Authors(ctx, q, observations)
 	if err != nil {
 		return nil, err
 	}
@@ -160,4 +156,43 @@ func (s *Service) events(ctx context.Context, q store.Querier, places []eventPla
 		}
 		return true
 	})
+}
+
+// Authors returns who wrote each of some observations. The caller checks the scope.
+func Authors(ctx context.Context, q store.Querier, observations []string) (map[string]ledger.Author, error) {
+	authors := map[string]ledger.Author{}
+	for some := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(observations))), core.BatchSize) {
+		list, args := store.In(some)
+		err := store.Each(ctx, q, func(row store.Scanner) error {
+			var id string
+			var author ledger.Author
+			err := row.Scan(author.Fields(&id)...)
+			authors[id] = author
+			return err
+		}, `SELECT o.id, `+ledger.AuthorColumns+` FROM observations o`+ledger.JoinEntry("o")+`WHERE o.id IN `+list, args...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return authors, nil
+}
+
+// DatedAround lists the snapshots that have the dates nearest to a day: up to limit
+// of those before it, and as many from it on, which are at most some days ahead.
+func DatedAround(ctx context.Context, q store.Querier, scope iam.Scope, entityType string, rank int, day, daysAhead int64, limit int) (ids []string, err error) {
+	from, to := InstantsOf(day, day+daysAhead)
+	_, endOfEve := InstantsOf(day, day-1)
+	for _, l := range []listing{
+		{where: `occurs_at BETWEEN ? AND ? AND day >= ?`, args: []any{from, to, day}, order: "occurs_at, id"},
+		{where: `occurs_at <= ? AND day < ?`, args: []any{endOfEve, day}, order: "occurs_at DESC, id DESC"},
+	} {
+		l.columns, l.table = `entity_id || '.' || low`, "timeline_events"
+		some, err := listRows(ctx, q, scope, l, entityType, rank, limit, store.Value[string])
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, some...)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
 }
