@@ -6,8 +6,10 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"fmt"
+	"maps"
 	"math"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/colophon-mcp/colophon/attribution"
@@ -37,7 +39,7 @@ func (r *Registry) declareLedger() {
 
 	declare(r, Operation{
 		Name: "verify-ledger", need: read, ReadOnly: true,
-		Description: "Check each library's chain, rows, stamps, agents' signatures and snapshots, and name the first bad entry.",
+		Description: "Check each library's chain, rows, stamps, agents' signatures and snapshots, and name the first bad entry. Also lists erasures, and what could not be checked.",
 	}, scoped(s.Verify))
 
 	declare(r, Operation{
@@ -93,6 +95,9 @@ func decoded[In any](check func(In, []ledger.OpenRow) error) func([]byte, []ledg
 		return check(in, rows)
 	}
 }
+
+// ProvedActions lists the actions whose rows [MatchSigned] compares with all that their request holds.
+func ProvedActions() []string { return slices.Sorted(maps.Keys(signedRows)) }
 
 // MatchSigned checks that a request which an agent signed, over MCP or REST, asks for an
 // action and gives its rows. It reads the request as the server did, and needs no database.

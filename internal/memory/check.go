@@ -99,7 +99,7 @@ func checkWriters(ctx context.Context, q store.Querier, library string) error {
 func checkDocumentsPlaced(ctx context.Context, q store.Querier, library string) error {
 	var item string
 	var seq int64
-	err := q.Row(ctx, `SELECT d.item_id, d.seq FROM documents d JOIN document_views v ON v.id = d.id
+	err := q.Row(ctx, `SELECT d.item_id, d.seq FROM documents d JOIN document_views v ON v.document_id = d.id AND v.item_id = d.item_id
 		WHERE d.library_id = ? AND v.library_id <> d.library_id ORDER BY d.seq LIMIT 1`, library).Scan(&item, &seq)
 	if errors.Is(err, store.ErrNoRow) {
 		return nil

@@ -85,7 +85,7 @@ func TestADeletedLibraryIsErased(t *testing.T) {
 		p.do("quarantine", M{"writer": "client:junk"}).OK().Has("entities", "250").Has("rebuilding", "")
 		p.do("retrieve_entities", nil).Has("entities.#", "2")
 		p.do("delete-library", nil).OK()
-		must(t, s.App.IAM.ReapLibraries(t.Context(), s.App.Memory.Quarantine.EraseLibrary))
+		must(t, s.App.EraseDeleted(t.Context()))
 
 		equal(t, "traces", traces(t, s, marker))
 		columns, err := store.Columns(t.Context(), s.App.DB)

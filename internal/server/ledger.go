@@ -14,6 +14,7 @@ import (
 
 func (a *App) openLedger(context.Context) error {
 	a.Ledger = ledger.New(ledger.Options{DB: a.DB, Vault: a.Vault, Now: a.Now, Match: tools.MatchSigned, CheckDerived: a.checkDerived})
+	a.Memory.Quarantine.Proved = tools.ProvedActions()
 	a.every(a.Config.Agents.CheckpointInterval, "sign the ledger", a.Ledger.CheckpointChanged)
 	a.every(5*time.Second, "erase deleted libraries", a.EraseDeleted)
 	return nil

@@ -137,8 +137,8 @@ type bundleCheck struct {
 	ended    bool
 }
 
-// VerifyBundle checks a bundle against a key that the caller trusts, holding one entry
-// in memory at a time. An error means that it is no bundle, or not a whole one.
+// VerifyBundle checks a bundle against a key that the caller trusts, holding the content of one
+// entry in memory at a time. An error means that it is no bundle, or not a whole one.
 func VerifyBundle(ctx context.Context, r io.Reader, trusted PublicKey, saved []Checkpoint, match Matcher) (Report, error) {
 	b := bundleCheck{trusted: trusted, saved: saved, match: match}
 	for record, err := range jsonl.Read(r, jsonl.Options{MaxLine: maxBundleLine}) {

@@ -2,6 +2,7 @@ package quarantine
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -51,6 +52,10 @@ func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper core.Stamp
 	if err != nil {
 		return Erased{}, err
 	}
+	repeated := &repeats{Service: s, library: lib.UID, rows: rows}
+	if err := repeated.search(ctx, s.DB); err != nil {
+		return Erased{}, err
+	}
 	err = ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) error {
 		if err := draft.Begin(ctx, tx); err != nil {
 			return err
@@ -58,7 +63,10 @@ func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper core.Stamp
 		if err := mayErase(ctx, tx, scope, lib, rows); err != nil {
 			return err
 		}
-		erasure, err := draft.Erase(ctx, tx, rows...)
+		if err := repeated.search(ctx, tx); err != nil {
+			return err
+		}
+		erasure, err := draft.Erase(ctx, tx, slices.Concat(rows, repeated.evidence)...)
 		if err != nil {
 			return err
 		}

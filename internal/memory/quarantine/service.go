@@ -19,4 +19,6 @@ type Service struct {
 	Documents *documents.Service
 	// Subjects is all that must be rebuilt when an entry is hidden or shown again.
 	Subjects []core.Subject
+	// Proved lists the actions that make a row of all that their request holds. An erasure searches the evidence of every other.
+	Proved []string
 }
