@@ -40,6 +40,16 @@ func TestErasureReachesSignedRequestsThatOnlyRepeatedTheContent(t *testing.T) {
 			})
 		},
 		"a replayed store": func(p place, _ string) { p.do("store", stores).OK(); p.do("store", stores).OK() },
+		"a remember that adds nothing": func(p place, _ string) {
+			p.do("remember", M{"entities": []M{{"entity_type": "person", "name": "Ada", "note": secret}, note("new", "text")}}).OK()
+		},
+		"a removal of what is not there": func(p place, id string) {
+			p.do("remember", M{"remove": []M{{"entity_id": id, "field": "observations", "items": []string{marker + " too"}}}, "entities": []M{note("new", "text")}}).OK()
+		},
+		"a link by name": func(p place, _ string) {
+			link := M{"relationship_type": marker, "source_name": "Ada", "target_index": 0}
+			p.do("remember", M{"entities": []M{note("new", "text")}, "relationships": []M{link}}).OK()
+		},
 		"a store that changes nothing": func(p place, _ string) {
 			p.do("store", M{"entities": []M{{"entity_type": "person", "name": "Ada", "note": secret}, note("new", "text")}}).OK()
 		},

@@ -104,10 +104,21 @@ func TestEvenTheKeyErasesOnlyWholeEntitiesAndDocuments(t *testing.T) {
 		c.append(s.App.Root.AuthKey(), "erase-entity", c.blank(test.blank...))
 		c.fails(5, test.why)
 	}
+}
 
-	c := newScene(t, s)
-	c.append(s.App.Root.AuthKey(), "erase-entity", c.blank(`observations WHERE seq < 3`, `relationships WHERE seq = 3`))
-	c.says(c.verifyBundle(c.bundle(M{"library": c.library})), true, c.account, c.other)
+func TestOneErasureCoversAllThatIsMerged(t *testing.T) {
+	t.Parallel()
+	c := newScene(t, servertest.Start(t))
+	twins := c.do("store", M{"entities": []M{{"entity_type": "account", "name": "Acme Inc"}, {"entity_type": "account", "name": "Acme Ltd"}}})
+	merged, parted := twins.Get("entities.0.entity_id"), twins.Get("entities.1.entity_id")
+	c.do("merge_entities", M{"from_entity_id": merged, "into_entity_id": c.account})
+	c.do("merge_entities", M{"from_entity_id": parted, "into_entity_id": c.account})
+	c.do("undo-merge", M{"entity_id": parted})
+	c.do("erase-entity", M{"entity_id": c.account})
+	c.verify().Has("ok", "true").Has("libraries.0.erasures.0.entity_ids.#", "2").Lacks(parted)
+	c.says(c.verifyBundle(c.bundle(M{"library": c.library})), true, c.account, merged)
+	c.do("erase-entity", M{"entity_id": parted})
+	c.verify().Has("ok", "true").Has("libraries.0.erasures_since", "2")
 }
 
 func TestErasuresSinceACheckpointAreReported(t *testing.T) {
