@@ -23,12 +23,16 @@ func sharedCores(threads int) *cores {
 	if threads <= 0 {
 		threads = min(runtime.GOMAXPROCS(0), 4)
 	}
-	c, _ := coresByThreads.LoadOrStore(threads, &cores{
+	c, _ := coresByThreads.LoadOrStore(threads, newCores(threads))
+	return c.(*cores)
+}
+
+func newCores(threads int) *cores {
+	return &cores{
 		threads:    threads,
 		running:    semaphore.NewWeighted(int64(threads)),
 		background: semaphore.NewWeighted(int64(max(threads-1, 1))),
-	})
-	return c.(*cores)
+	}
 }
 
 // work is a computation that calls between after each of its steps, and stops at an error from that.

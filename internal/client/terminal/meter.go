@@ -17,10 +17,9 @@ type Meter struct {
 	lastStep int64
 }
 
-// NewMeter shows nothing until [Meter.Show] is called.
-func NewMeter(to io.Writer, label string) *Meter {
-	file, ok := to.(*os.File)
-	return &Meter{to: to, label: Printable(label), inPlace: ok && term.IsTerminal(int(file.Fd())), lastStep: -1}
+// NewMeter takes a writer that leads to standard error. It shows nothing until [Meter.Show] is called.
+func NewMeter(stderr io.Writer, label string) *Meter {
+	return &Meter{to: stderr, label: Printable(label), inPlace: term.IsTerminal(int(os.Stderr.Fd())), lastStep: -1}
 }
 
 // Show is told how many bytes have come.
