@@ -10,6 +10,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -105,20 +106,20 @@ func endpointInput(text string) string {
 // embed gets round a service that refuses a long text and does not cut it, which
 // would otherwise hold up every text after it: it halves the batch, and then the text.
 func (e *endpoint) embed(ctx context.Context, timeout time.Duration, inputs []string) ([][]float32, error) {
-	vectors, status, err := e.ask(ctx, timeout, inputs)
+	vectors, err := e.ask(ctx, timeout, inputs)
 	if err == nil {
 		return vectors, nil
 	}
-	mayBeTooLong := status == http.StatusBadRequest || status == http.StatusRequestEntityTooLarge || status == http.StatusUnprocessableEntity
+	refused, _ := errors.AsType[refusal](err)
 	switch {
-	case mayBeTooLong && len(inputs) > 1:
+	case refused.mayBeTooLong && len(inputs) > 1:
 		first, err := e.embed(ctx, timeout, inputs[:len(inputs)/2])
 		if err != nil {
 			return nil, err
 		}
 		rest, err := e.embed(ctx, timeout, inputs[len(inputs)/2:])
 		return append(first, rest...), err
-	case mayBeTooLong && len(inputs[0]) > shortestCut:
+	case refused.mayBeTooLong && len(inputs[0]) > shortestCut:
 		return e.embed(ctx, timeout, []string{endpointInput(inputs[0][:len(inputs[0])/2])})
 	}
 	return nil, fmt.Errorf("the embedding endpoint %s %w", e.shown, err)
@@ -138,16 +139,16 @@ type embeddingsReply struct {
 }
 
 // ask makes one request. Its errors never quote the reply, which may repeat the key or a user's text.
-func (e *endpoint) ask(ctx context.Context, timeout time.Duration, inputs []string) (vectors [][]float32, status int, err error) {
+func (e *endpoint) ask(ctx context.Context, timeout time.Duration, inputs []string) ([][]float32, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	body, err := json.Marshal(embeddingsRequest{e.name, inputs, "float"})
 	if err != nil {
-		return nil, 0, fmt.Errorf("cannot be asked: %w", err)
+		return nil, fmt.Errorf("cannot be asked: %w", err)
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, e.url, bytes.NewReader(body))
 	if err != nil {
-		return nil, 0, fmt.Errorf("cannot be asked: %w", withoutURL(err))
+		return nil, fmt.Errorf("cannot be asked: %w", withoutURL(err))
 	}
 	request.Header.Set("Content-Type", "application/json")
 	if key := e.key(); key != "" {
@@ -155,21 +156,20 @@ func (e *endpoint) ask(ctx context.Context, timeout time.Duration, inputs []stri
 	}
 	response, err := e.client.Do(request)
 	if err != nil {
-		return nil, 0, fmt.Errorf("did not answer: %w", withoutURL(err))
+		return nil, fmt.Errorf("did not answer: %w", withoutURL(err))
 	}
 	defer func() { _ = response.Body.Close() }()
-	if status = response.StatusCode; status != http.StatusOK {
-		return nil, status, fmt.Errorf("answered %d %s%s", status, http.StatusText(status), e.advice(status))
-	}
 	if body, err = io.ReadAll(io.LimitReader(response.Body, endpointReplyBytes)); err != nil {
-		return nil, status, fmt.Errorf("broke off its answer: %w", err)
+		return nil, fmt.Errorf("broke off its answer: %w", err)
+	}
+	if response.StatusCode != http.StatusOK {
+		return nil, e.refusal(response.StatusCode, body)
 	}
 	var reply embeddingsReply
 	if json.Unmarshal(body, &reply, jsontext.AllowInvalidUTF8(true)) != nil {
-		return nil, status, errors.New("did not answer as OpenAI's embeddings API does")
+		return nil, errors.New("did not answer as OpenAI's embeddings API does")
 	}
-	vectors, err = reply.vectors(len(inputs))
-	return vectors, status, err
+	return reply.vectors(len(inputs))
 }
 
 func withoutURL(err error) error {
@@ -179,14 +179,33 @@ func withoutURL(err error) error {
 	return err
 }
 
-func (e *endpoint) advice(status int) string {
+// refusal is an answer other than 200.
+type refusal struct {
+	status       int
+	advice       string
+	mayBeTooLong bool
+}
+
+func (r refusal) Error() string {
+	return fmt.Sprintf("answered %d %s%s", r.status, http.StatusText(r.status), r.advice)
+}
+
+// Some services answer 500 to a long text, and only their words tell that from an outage.
+var saysTooLong = regexp.MustCompile(`(?i)too (long|large)|context (length|size)`)
+
+func (e *endpoint) refusal(status int, body []byte) refusal {
+	r := refusal{status: status}
 	switch status {
 	case http.StatusUnauthorized, http.StatusForbidden:
-		return "; check COLOPHON_EMBEDDING_KEY"
-	case http.StatusBadRequest, http.StatusNotFound:
-		return fmt.Sprintf("; check the URL, and that the endpoint has the model %q", e.name)
+		r.advice = "; check COLOPHON_EMBEDDING_KEY"
+	case http.StatusNotFound:
+		r.advice = fmt.Sprintf("; check the URL, and that the endpoint has the model %q", e.name)
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
+		r.advice, r.mayBeTooLong = fmt.Sprintf("; check that %q is one of its embedding models", e.name), true
+	case http.StatusInternalServerError:
+		r.mayBeTooLong = saysTooLong.Match(body)
 	}
-	return ""
+	return r
 }
 
 func (r embeddingsReply) vectors(want int) ([][]float32, error) {

@@ -36,6 +36,8 @@ func strictService(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusUnauthorized)
 	case err != nil || badText || len(request.Input) > 32:
 		w.WriteHeader(http.StatusBadRequest)
+	case slices.ContainsFunc(request.Input, func(text string) bool { return len(text) > 500 }):
+		http.Error(w, "input is too large to process", http.StatusInternalServerError)
 	default:
 		var items []string
 		for i, text := range slices.Backward(request.Input) {
@@ -46,7 +48,7 @@ func strictService(w http.ResponseWriter, r *http.Request) {
 }
 
 func TestEndpoint(t *testing.T) {
-	texts, lengths := []string{"", "bad \xff byte", strings.Repeat("é", 50000)}, []int{1, 9, 1000}
+	texts, lengths := []string{"", "bad \xff byte", strings.Repeat("é", 50000)}, []int{1, 9, 500}
 	for i := range 70 {
 		texts, lengths = append(texts, strings.Repeat("x", i+1)), append(lengths, i+1)
 	}

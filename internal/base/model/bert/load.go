@@ -4,6 +4,9 @@
 // memory that they do on disk. The table of words, which is most of a multilingual
 // model, stays in the file, and each token's row is read when it is needed.
 //
+// The Go libraries for this are too slow, or need cgo: gonum takes more than ten times as
+// long for the matrix products alone, and the bindings of onnxruntime are not pure Go.
+//
 // [Model.Run] takes several texts laid end to end, without padding. A text's result
 // does not depend on the texts that it is run with.
 package bert

@@ -64,10 +64,8 @@ func (m *Model) Run(texts []tokenizer.Tokens, pooling Pooling, between func() er
 }
 
 func inBlocks(rows int, do func(first, count int)) {
-	for first := 0; first < rows; {
-		count := min(blockRows, rows-first)
-		do(first, count)
-		first += count
+	for first := 0; first < rows; first += blockRows {
+		do(first, min(blockRows, rows-first))
 	}
 }
 

@@ -95,6 +95,7 @@ loop:
 TEXT ·multiply32AVX2(SB), NOSPLIT, $0-8
 	MOVQ t+0(FP), AX
 	MOVQ tile32_dst(AX), DI
+	MOVQ tile32_b(AX), DX
 	MOVQ tile32_stride(AX), BX
 	MOVQ tile32_columns(AX), R9
 	SHLQ $2, BX
@@ -105,9 +106,7 @@ TEXT ·multiply32AVX2(SB), NOSPLIT, $0-8
 
 columns:
 	MOVQ tile32_a(AX), SI
-	MOVQ tile32_b(AX), DX
 	MOVQ tile32_depth(AX), CX
-	ADDQ R11, DX
 	ZERO(Y0, Y1, Y2, Y3)
 	ZERO(Y4, Y5, Y6, Y7)
 
@@ -118,7 +117,7 @@ loop:
 	PRODUCTS((SI)(BX*1), Y11, Y2, Y3)
 	PRODUCTS((SI)(BX*2), Y12, Y4, Y5)
 	PRODUCTS((SI)(R8*1), Y13, Y6, Y7)
-	ADDQ    R9, DX
+	ADDQ    $64, DX
 	ADDQ    $4, SI
 	DECQ    CX
 	JNZ     loop

@@ -18,6 +18,8 @@ type set struct {
 	name string
 	// rows and columns are the shape of the result of one call of multiply8.
 	rows, columns int
+	// rows32 is the rows of the result of one call of multiply32.
+	rows32 int
 	// inputShift is added to the 8-bit inputs of multiply8: 128 where it takes them as unsigned.
 	inputShift float32
 
@@ -35,11 +37,11 @@ type set struct {
 // best is the fastest set that this processor can run.
 var best = supported()[0]
 
-// Instructions names the vector instructions in use.
-func Instructions() string { return best.name }
-
 func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
 
 // Padded is how many rows a matrix must have room for, to hold n. The loops work
 // on whole tiles, so they read and write a few rows past the last.
-func Padded(n int) int { return n + 8 }
+func Padded(n int) int { return n + mostRows }
+
+// mostRows is the height of the tallest tile of any set.
+const mostRows = 8

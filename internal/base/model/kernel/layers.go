@@ -59,30 +59,31 @@ func (a Attention) apply(s *set, dst, rows []float32, tokens, wanted int, w *Scr
 	stride := 3 * width
 	w.keys = Grow(w.keys, a.HeadWidth*columns)
 	w.values = Grow(w.values, tokens*a.HeadWidth)
-	w.scores = Grow(w.scores, tile32Rows*columns)
-	w.mixed = Grow(w.mixed, tile32Rows*a.HeadWidth)
+	w.scores = Grow(w.scores, s.rows32*columns)
+	w.mixed = Grow(w.mixed, s.rows32*a.HeadWidth)
 	clear(w.keys)
 	factor := float32(math.Log2E / math.Sqrt(float64(a.HeadWidth)))
 
 	for head := 0; head < width; head += a.HeadWidth {
 		for token := range tokens {
 			row := rows[token*stride+head:]
-			scatter(w.keys[token:], row[width:][:a.HeadWidth], columns)
-			copy(w.values[token*a.HeadWidth:], row[2*width:][:a.HeadWidth])
+			packColumn(w.keys, row[width:][:a.HeadWidth], token)
+			packRow(w.values, row[2*width:][:a.HeadWidth], token, tokens)
 		}
-		for first := 0; first < wanted; first += tile32Rows {
-			queries := rows[first*stride:][head : tile32Rows*stride]
+		for first := 0; first < wanted; first += s.rows32 {
+			queries := rows[first*stride:][head : s.rows32*stride]
 			w.tile32 = tile32{dst: w.scores, a: queries, b: w.keys, stride: stride, depth: a.HeadWidth, columns: columns}
 			s.multiply32(&w.tile32)
 
-			var sums [tile32Rows]float32
-			for i := range sums {
+			var sums [mostRows]float32
+			count := min(s.rows32, wanted-first)
+			for i := range count {
 				sums[i] = s.weigh(w.scores[i*columns:][:columns], tokens, factor)
 			}
 			w.tile32 = tile32{dst: w.mixed, a: w.scores, b: w.values, stride: columns, depth: tokens, columns: a.HeadWidth}
 			s.multiply32(&w.tile32)
 
-			for i := range min(tile32Rows, wanted-first) {
+			for i := range count {
 				scaleInto(dst[(first+i)*width+head:], w.mixed[i*a.HeadWidth:][:a.HeadWidth], 1/sums[i])
 			}
 		}
@@ -98,17 +99,30 @@ func (s *set) weigh(scores []float32, tokens int, factor float32) (sum float32) 
 	return s.exp2(scores, factor, -highest*factor)
 }
 
+// packColumn makes x a column of the b of a tile32. The race detector skips
+// this and the loops below, whose memory only one goroutine has.
+//
 //go:norace
-func scatter(dst, x []float32, stride int) {
-	for i, v := range x {
-		dst[i*stride] = v
+func packColumn(b, x []float32, column int) {
+	b = b[column/Lanes*Lanes*len(x)+column%Lanes:]
+	for ; len(x) >= 4; x, b = x[4:], b[min(4*Lanes, len(b)):] {
+		b[3*Lanes], b[2*Lanes], b[Lanes], b[0] = x[3], x[2], x[1], x[0]
+	}
+}
+
+// packRow makes x a row of the b of a tile32.
+//
+//go:norace
+func packRow(b, x []float32, row, depth int) {
+	for column := 0; column < len(x); column += Lanes {
+		part := [Lanes]float32(x[column:])
+		*(*[Lanes]float32)(b[column*depth+row*Lanes:]) = part
 	}
 }
 
 //go:norace
 func scaleInto(dst, x []float32, factor float32) {
-	dst = dst[:len(x)]
-	for i, v := range x {
-		dst[i] = v * factor
+	for ; len(x) >= 4; x, dst = x[4:], dst[4:] {
+		dst[3], dst[2], dst[1], dst[0] = x[3]*factor, x[2]*factor, x[1]*factor, x[0]*factor
 	}
 }

@@ -143,6 +143,7 @@ loop:
 // func multiply32NEON(t *tile32)
 TEXT ·multiply32NEON(SB), NOSPLIT, $0-8
 	MOVD t+0(FP), R0
+	MOVD tile32_b(R0), R5
 	MOVD tile32_stride(R0), R7
 	MOVD tile32_columns(R0), R8
 	LSL  $2, R8
@@ -150,17 +151,14 @@ TEXT ·multiply32NEON(SB), NOSPLIT, $0-8
 
 columns:
 	MOVD tile32_a(R0), R1
-	MOVD tile32_b(R0), R5
 	MOVD tile32_depth(R0), R6
 	ADD  R7<<2, R1, R2
 	ADD  R7<<2, R2, R3
 	ADD  R7<<2, R3, R4
-	ADD  R9, R5
 	ZERO_TILE
 
 loop:
-	VLD1 (R5), [V16.S4, V17.S4, V18.S4, V19.S4]
-	ADD  R8, R5
+	VLD1.P 64(R5), [V16.S4, V17.S4, V18.S4, V19.S4]
 	PRODUCTS(R1, V20, V0, V1, V2, V3)
 	PRODUCTS(R2, V21, V4, V5, V6, V7)
 	PRODUCTS(R3, V22, V8, V9, V10, V11)

@@ -3,7 +3,7 @@ package kernel
 import "math"
 
 var portable = set{
-	name: "portable", rows: 1, columns: Lanes,
+	name: "portable", rows: 1, columns: Lanes, rows32: 1,
 	multiply8: multiply8Go, multiply32: multiply32Go, bounds: boundsGo, toBytes: toBytesGo,
 	gelu: geluGo, exp2: exp2Go, add: addGo, rescale: rescaleGo, scan8: scan8Go,
 }
@@ -41,25 +41,26 @@ func multiply8Go(t *tile8) {
 	}
 }
 
-const tile32Rows = 4
-
-// tile32 is the product dst = a × b, where a has tile32Rows rows. The rows of b and dst lie end to end.
+// tile32 is the product dst = a × b, for a few rows of a. The rows of dst lie end to end.
 type tile32 struct {
-	dst, a, b []float32
-	stride    int // from one row of a to the next
-	depth     int // the rows of b
-	columns   int // of b and dst
+	dst, a []float32
+	// b is in panels of Lanes columns. A panel has its first row, then its second, and so on.
+	b       []float32
+	stride  int // from one row of a to the next
+	depth   int // the rows of b
+	columns int // of b and dst
 }
 
 func multiply32Go(t *tile32) {
-	for row := range tile32Rows {
-		dst := t.dst[row*t.columns:][:t.columns]
-		clear(dst)
-		for k, a := range t.a[row*t.stride:][:t.depth] {
-			for i, b := range t.b[k*t.columns:][:len(dst)] {
-				dst[i] += a * b
+	for column := 0; column < t.columns; column += Lanes {
+		var sums [Lanes]float32
+		panel := t.b[column*t.depth:]
+		for k, a := range t.a[:t.depth] {
+			for i, b := range (*[Lanes]float32)(panel[k*Lanes:]) {
+				sums[i] += a * b
 			}
 		}
+		copy(t.dst[column:], sums[:])
 	}
 }
 

@@ -8,7 +8,7 @@ func supported() []*set {
 		return []*set{&portable}
 	}
 	avx2 := set{
-		name: "AVX2", rows: 4, columns: 16,
+		name: "AVX2", rows: 4, columns: 16, rows32: 4,
 		multiply8: multiply8AVX2, multiply32: multiply32AVX2, bounds: boundsAVX2, toBytes: toBytesAVX2,
 		gelu: geluAVX2, exp2: exp2AVX2, add: addAVX2, rescale: rescaleAVX2, scan8: scan8AVX2,
 	}
@@ -16,13 +16,17 @@ func supported() []*set {
 		return []*set{&avx2, &portable}
 	}
 	vnni := avx2
-	vnni.name, vnni.rows, vnni.columns, vnni.inputShift = "AVX-512 VNNI", 6, 64, 128
-	vnni.multiply8 = multiply8VNNI
+	vnni.name = "AVX-512 VNNI"
+	vnni.multiply8, vnni.rows, vnni.columns, vnni.inputShift = multiply8VNNI, 6, 64, 128
+	vnni.multiply32, vnni.rows32 = multiply32AVX512, 8
 	return []*set{&vnni, &avx2, &portable}
 }
 
 //go:noescape
 func multiply8VNNI(t *tile8)
+
+//go:noescape
+func multiply32AVX512(t *tile32)
 
 //go:noescape
 func multiply8AVX2(t *tile8)

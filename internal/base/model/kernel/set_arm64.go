@@ -5,7 +5,7 @@ import "golang.org/x/sys/cpu"
 // supported lists the sets that this processor can run, fastest first.
 func supported() []*set {
 	neon := set{
-		name: "NEON", rows: 4, columns: 16,
+		name: "NEON", rows: 4, columns: 16, rows32: 4,
 		multiply8: multiply8NEON, multiply32: multiply32NEON, bounds: boundsNEON, toBytes: toBytesNEON,
 		gelu: geluNEON, exp2: exp2NEON, add: addNEON, rescale: rescaleNEON, scan8: scan8NEON,
 	}

@@ -54,6 +54,7 @@ AWKWARD = [
     "zero\u200bwidth\u200d soft\u00adhyphen \ufeffbom \u202eback \ue000private",
     "nul\u0000 bell\u0007 del\u007f bad\ufffd unassigned\u0378",
     "newer \u2e43 \u2e52 a\u1dfb \u08e2b \U0001e944c",
+    "reclassed a\u166db a\u1734b a\u1885b a\ua9bdb a\U000111c9b a\U0001171eb",
     "[CLS] a[SEP]b [MASK] [mask] [UNK][PAD] [SEP",
     "<s>a</s> b <mask> c<mask>d <unk><pad> <S> ＜unk＞",
     "▁marked▁▁twice ▁ ##ing ## #",

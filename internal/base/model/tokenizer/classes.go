@@ -8,7 +8,8 @@ import (
 )
 
 // The reference library classes characters by the tables of Unicode 8, so to it
-// a later accent or punctuation mark is part of a word like any letter.
+// a later accent or punctuation mark is part of a word like any letter. The
+// characters listed below are those that have changed class since.
 var unicode8 = rangetable.Assigned("8.0.0")
 
 func isNoise(r rune) bool {
@@ -22,6 +23,12 @@ func isNoise(r rune) bool {
 }
 
 func isAccent(r rune) bool {
+	switch r {
+	case 0x1734, 0x1171E:
+		return true
+	case 0x1885, 0x1886, 0xA9BD, 0x111C9:
+		return false
+	}
 	return r >= utf8.RuneSelf && unicode.Is(unicode.Mn, r) && unicode.Is(unicode8, r)
 }
 
@@ -30,7 +37,7 @@ func isPunctuation(r rune) bool {
 	if r < utf8.RuneSelf {
 		return unicode.IsPunct(r) || unicode.IsSymbol(r)
 	}
-	return unicode.IsPunct(r) && unicode.Is(unicode8, r)
+	return r == 0x166D || r == 0x111C9 || unicode.IsPunct(r) && unicode.Is(unicode8, r)
 }
 
 // chinese is the blocks of ideographs of which BERT makes a word each.
