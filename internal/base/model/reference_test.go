@@ -84,7 +84,7 @@ func checkVector(t *testing.T, text string, got []float32, want []byte) {
 	}
 	cosine := product / math.Sqrt(squares)
 	t.Logf("cosine %.4f for %.30q", cosine, text)
-	if cosine < 0.99 || cosine > 1 || len(got) != len(want) {
+	if cosine < 0.994 || cosine > 1 || len(got) != len(want) {
 		t.Errorf("%.40q has a cosine of %.4f with the reference", text, cosine)
 	}
 }

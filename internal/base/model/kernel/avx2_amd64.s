@@ -102,7 +102,7 @@ TEXT ·multiply32AVX2(SB), NOSPLIT, $0-8
 	SHLQ $2, R9
 	LEAQ (BX)(BX*2), R8
 	LEAQ (R9)(R9*2), R10
-	XORQ R11, R11               // bytes of each row done
+	XORQ R11, R11 // bytes of each row done
 
 columns:
 	MOVQ tile32_a(AX), SI
@@ -137,32 +137,38 @@ loop:
 	VZEROUPPER
 	RET
 
-// func boundsAVX2(x []float32) (low, high float32)
-TEXT ·boundsAVX2(SB), NOSPLIT, $0-32
+// func boundsAVX2(x []float32) (low, high, squares float32)
+TEXT ·boundsAVX2(SB), NOSPLIT, $0-36
 	MOVQ    x_base+0(FP), SI
 	MOVQ    x_len+8(FP), CX
 	VMOVUPS (SI), Y0
 	VMOVAPS Y0, Y1
 	VMOVAPS Y0, Y2
 	VMOVAPS Y0, Y3
+	VPXOR   Y6, Y6, Y6
 
 loop:
-	VMOVUPS (SI), Y4
-	VMOVUPS 32(SI), Y5
-	VMINPS  Y4, Y0, Y0
-	VMINPS  Y5, Y1, Y1
-	VMAXPS  Y4, Y2, Y2
-	VMAXPS  Y5, Y3, Y3
-	ADDQ    $64, SI
-	SUBQ    $16, CX
-	JNZ     loop
+	VMOVUPS     (SI), Y4
+	VMOVUPS     32(SI), Y5
+	VMINPS      Y4, Y0, Y0
+	VMINPS      Y5, Y1, Y1
+	VMAXPS      Y4, Y2, Y2
+	VMAXPS      Y5, Y3, Y3
+	VMULPS      Y4, Y4, Y4
+	VFMADD231PS Y5, Y5, Y4
+	VADDPS      Y4, Y6, Y6
+	ADDQ        $64, SI
+	SUBQ        $16, CX
+	JNZ         loop
 
 	VMINPS Y1, Y0, Y0
 	VMAXPS Y3, Y2, Y2
 	FOLD(VMINPS, Y0, X0)
 	FOLD(VMAXPS, Y2, X2)
+	FOLD(VADDPS, Y6, X6)
 	VMOVSS X0, low+24(FP)
 	VMOVSS X2, high+28(FP)
+	VMOVSS X6, squares+32(FP)
 	VZEROUPPER
 	RET
 
@@ -216,7 +222,7 @@ TEXT ·geluAVX2(SB), NOSPLIT, $0-24
 	VBROADCASTSS ·geluTerms+32(SB), Y12
 	VBROADCASTSS ·geluLimit(SB), Y13
 	VPCMPEQD     Y14, Y14, Y14
-	VPSRLD       $1, Y14, Y14           // all but the sign
+	VPSRLD       $1, Y14, Y14 // all but the sign
 	VPXOR        Y15, Y15, Y15
 
 loop:
@@ -250,12 +256,12 @@ loop:
 
 // SPLIT loads exponents, and parts them into a fraction and a whole number, shifted to a float's exponent.
 #define SPLIT(from, fraction, whole) \
-	VMOVUPS     from, fraction;          \
-	VFMADD213PS Y13, Y12, fraction;      \
-	VMAXPS      Y14, fraction, fraction; \
-	VROUNDPS    $8, fraction, whole;     \
+	VMOVUPS     from, fraction;            \
+	VFMADD213PS Y13, Y12, fraction;        \
+	VMAXPS      Y14, fraction, fraction;   \
+	VROUNDPS    $8, fraction, whole;       \
 	VSUBPS      whole, fraction, fraction; \
-	VCVTPS2DQ   whole, whole;            \
+	VCVTPS2DQ   whole, whole;              \
 	VPSLLD      $23, whole, whole
 
 // func exp2AVX2(x []float32, factor, shift float32) (sum float32)

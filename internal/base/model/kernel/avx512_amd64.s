@@ -17,8 +17,8 @@
 
 // FINISH stores 16 results, given the row's scale in Z28 and its shift in Z29.
 #define FINISH(at, sums) \
-	VCVTDQ2PS   sums, sums;             \
-	VMULPS      at(R8), sums, sums;     \
+	VCVTDQ2PS   sums, sums;              \
+	VMULPS      at(R8), sums, sums;      \
 	VFMADD231PS (256+at)(R8), Z29, sums; \
 	VFMADD213PS (512+at)(R8), Z28, sums; \
 	VMOVUPS     sums, at(DI)
@@ -36,13 +36,13 @@
 // func multiply8VNNI(t *tile8)
 // The sums of 6 rows by 64 columns are in Z0 to Z23.
 TEXT ·multiply8VNNI(SB), NOSPLIT, $0-8
-	MOVQ t+0(FP), AX
-	MOVQ tile8_input(AX), SI
-	MOVQ tile8_depth(AX), BX
-	MOVQ tile8_panel(AX), DX
-	LEAQ (SI)(BX*2), DI
-	ADDQ BX, DI              // the fourth row
-	MOVQ BX, CX
+	MOVQ    t+0(FP), AX
+	MOVQ    tile8_input(AX), SI
+	MOVQ    tile8_depth(AX), BX
+	MOVQ    tile8_panel(AX), DX
+	LEAQ    (SI)(BX*2), DI
+	ADDQ    BX, DI // the fourth row
+	MOVQ    BX, CX
 	ZERO(Z0, Z1, Z2, Z3)
 	ZERO(Z4, Z5, Z6, Z7)
 	ZERO(Z8, Z9, Z10, Z11)
@@ -52,10 +52,10 @@ TEXT ·multiply8VNNI(SB), NOSPLIT, $0-8
 	PCALIGN $64
 
 loop:
-	VMOVDQU32 (DX), Z24
-	VMOVDQU32 64(DX), Z25
-	VMOVDQU32 128(DX), Z26
-	VMOVDQU32 192(DX), Z27
+	VMOVDQU32  (DX), Z24
+	VMOVDQU32  64(DX), Z25
+	VMOVDQU32  128(DX), Z26
+	VMOVDQU32  192(DX), Z27
 	PREFETCHT0 2048(DX)
 	PREFETCHT0 2112(DX)
 	PREFETCHT0 2176(DX)
@@ -66,11 +66,11 @@ loop:
 	DOTS((DI), Z31, Z12, Z13, Z14, Z15)
 	DOTS((DI)(BX*1), Z28, Z16, Z17, Z18, Z19)
 	DOTS((DI)(BX*2), Z29, Z20, Z21, Z22, Z23)
-	ADDQ $256, DX
-	ADDQ $4, SI
-	ADDQ $4, DI
-	SUBQ $4, CX
-	JNZ  loop
+	ADDQ       $256, DX
+	ADDQ       $4, SI
+	ADDQ       $4, DI
+	SUBQ       $4, CX
+	JNZ        loop
 
 	MOVQ tile8_dst(AX), DI
 	MOVQ tile8_stride(AX), BX
@@ -99,12 +99,12 @@ TEXT ·multiply32AVX512(SB), NOSPLIT, $0-8
 	SHLQ $2, BX
 	SHLQ $2, R9
 	LEAQ (BX)(BX*2), R8
-	XORQ R11, R11               // bytes of each row done
+	XORQ R11, R11 // bytes of each row done
 
 columns:
-	MOVQ tile32_a(AX), SI
-	LEAQ (SI)(BX*4), DI       // the fifth row
-	MOVQ tile32_depth(AX), CX
+	MOVQ    tile32_a(AX), SI
+	LEAQ    (SI)(BX*4), DI // the fifth row
+	MOVQ    tile32_depth(AX), CX
 	ZERO(Z0, Z1, Z2, Z3)
 	ZERO(Z4, Z5, Z6, Z7)
 	PCALIGN $32

@@ -25,7 +25,7 @@ type set struct {
 
 	multiply8  func(t *tile8)
 	multiply32 func(t *tile32)
-	bounds     func(x []float32) (low, high float32)
+	bounds     func(x []float32) (low, high, squares float32)
 	toBytes    func(dst []int8, x []float32, factor, shift float32)
 	gelu       func(x []float32)
 	exp2       func(x []float32, factor, shift float32) (sum float32)

@@ -69,12 +69,32 @@ func TestLinear(t *testing.T) {
 	})
 }
 
+func TestAnOutlierLeavesTheRestOfItsRowPrecise(t *testing.T) {
+	eachSet(t, func(t *testing.T, s *set, r *rand.Rand) {
+		const inputs, outputs = 64, 128
+		for _, at := range []int{0, 7, 63} {
+			weights, x, got := normal(r, inputs*outputs, 0.1), normal(r, 2*inputs, 1), make([]float32, Padded(2)*outputs)
+			// These weights are each row's largest, so they round to themselves.
+			for output := range outputs {
+				weights[output*inputs+at] = float32(1 + output%3)
+			}
+			x[inputs+at] = -5000
+			newLinear(s, weights, make([]float32, outputs)).Apply(got, x, 2, new(Scratch))
+			for output := range outputs {
+				near(t, "an output", got[outputs+output], dot(x[inputs:], weights[output*inputs:]), 0.25)
+			}
+		}
+	})
+}
+
 func TestBoundsAndBytes(t *testing.T) {
 	eachSet(t, func(t *testing.T, s *set, r *rand.Rand) {
 		for at := range 3 * Lanes {
 			x := normal(r, 3*Lanes, 1)
 			x[at], x[(at+5)%len(x)] = -9, 8
-			if low, high := s.bounds(x); low != -9 || high != 8 {
+			low, high, squares := s.bounds(x)
+			near(t, "the sum of squares", squares, dot(x, x), 0.001)
+			if low != -9 || high != 8 {
 				t.Fatalf("with the least at %d, the bounds are %v and %v", at, low, high)
 			}
 			for _, shift := range []float32{0, 128} {

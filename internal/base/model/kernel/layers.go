@@ -95,7 +95,7 @@ func (s *set) weigh(scores []float32, tokens int, factor float32) (sum float32) 
 	for i := tokens; i < len(scores); i++ {
 		scores[i] = -1e30
 	}
-	_, highest := s.bounds(scores)
+	_, highest, _ := s.bounds(scores)
 	return s.exp2(scores, factor, -highest*factor)
 }
 

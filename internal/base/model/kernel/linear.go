@@ -1,5 +1,7 @@
 package kernel
 
+import "slices"
+
 // LinearUnit divides the number of inputs and of outputs of every [Linear].
 const LinearUnit = 64
 
@@ -27,7 +29,7 @@ func newLinear(s *set, weights, bias []float32) *Linear {
 	rounded := make([]int8, l.inputs)
 	for output := range l.outputs {
 		row := weights[output*l.inputs:][:l.inputs]
-		low, high := s.bounds(row)
+		low, high, _ := s.bounds(row)
 		scale := max(-low, high, tiny) / 127
 		s.toBytes(rounded, row, 1/scale, 0)
 
@@ -61,6 +63,9 @@ type Scratch struct {
 	input  []int8
 	scales []rowScale
 	tile8  tile8
+	// rest is a row without its outlier.
+	rest     []float32
+	outliers []outlier
 
 	keys, values, scores, mixed []float32
 	tile32                      tile32
@@ -79,9 +84,9 @@ func (l *Linear) Apply(dst, x []float32, rows int, scratch *Scratch) {
 	s := l.set
 	scratch.input = Grow(scratch.input, Padded(rows)*l.inputs)
 	scratch.scales = Grow(scratch.scales, Padded(rows))
+	scratch.outliers = scratch.outliers[:0]
 	for row := range rows {
-		at := row * l.inputs
-		scratch.scales[row] = s.quantize(scratch.input[at:][:l.inputs], x[at:][:l.inputs])
+		scratch.quantize(s, row, x[row*l.inputs:][:l.inputs])
 	}
 	clear(scratch.scales[rows:])
 
@@ -98,15 +103,49 @@ func (l *Linear) Apply(dst, x []float32, rows int, scratch *Scratch) {
 			s.multiply8(t)
 		}
 	}
+	for _, o := range scratch.outliers {
+		l.addOutlier(dst[o.row*l.outputs:], o)
+	}
+}
+
+// outlier is an input that is larger than all the others of its row together, as
+// [CLS] and [SEP] have. It would leave those only a few of the 255 steps, so it is
+// taken out of the row and multiplied by itself.
+type outlier struct {
+	row, input int
+	value      float32
 }
 
 // quantize spreads a row over the bytes from -127 to 127, so that zero stays
 // exact. It aims one short of each end, which rounding can then reach but not pass.
-func (s *set) quantize(dst []int8, row []float32) rowScale {
-	low, high := s.bounds(row)
+func (w *Scratch) quantize(s *set, row int, x []float32) {
+	low, high, squares := s.bounds(x)
+	largest := high
+	if -low > high {
+		largest = low
+	}
+	if largest*largest > squares/2 {
+		input := slices.Index(x, largest)
+		w.outliers = append(w.outliers, outlier{row, input, largest})
+		w.rest = append(w.rest[:0], x...)
+		x, w.rest[input] = w.rest, 0
+		low, high, _ = s.bounds(x)
+	}
 	low, high = min(low, 0), max(high, tiny)
 	factor := 252 / (high - low)
 	zero := s.inputShift - 126 - round(low*factor)
-	s.toBytes(dst, row, factor, zero)
-	return rowScale{scale: 1 / factor, shift: -zero}
+	s.toBytes(w.input[row*len(x):][:len(x)], x, factor, zero)
+	w.scales[row] = rowScale{scale: 1 / factor, shift: -zero}
+}
+
+//go:norace
+func (l *Linear) addOutlier(dst []float32, o outlier) {
+	columns := l.set.columns
+	inPanel := o.input/4*4*columns + o.input%4
+	for first := 0; first < l.outputs; first += columns {
+		weights, outputs := l.panels[first*l.inputs+inPanel:], dst[first:][:columns]
+		for i, scale := range l.terms[3*first:][:columns] {
+			outputs[i] += o.value * scale * float32(weights[4*i])
+		}
+	}
 }

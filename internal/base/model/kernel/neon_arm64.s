@@ -147,7 +147,7 @@ TEXT ·multiply32NEON(SB), NOSPLIT, $0-8
 	MOVD tile32_stride(R0), R7
 	MOVD tile32_columns(R0), R8
 	LSL  $2, R8
-	MOVD $0, R9                 // bytes of each row done
+	MOVD $0, R9 // bytes of each row done
 
 columns:
 	MOVD tile32_a(R0), R1
@@ -163,8 +163,8 @@ loop:
 	PRODUCTS(R2, V21, V4, V5, V6, V7)
 	PRODUCTS(R3, V22, V8, V9, V10, V11)
 	PRODUCTS(R4, V23, V12, V13, V14, V15)
-	SUBS $1, R6
-	BNE  loop
+	SUBS   $1, R6
+	BNE    loop
 
 	MOVD tile32_dst(R0), R1
 	ADD  R9, R1
@@ -209,21 +209,31 @@ loop:
 	op V5.S4, V4.S4, V4.S4; \
 	op V4.S4, total.S4, total.S4
 
+// SQUARES adds the squares of V0 to V3 to total. It overwrites V0.
+#define SQUARES(total) \
+	VFMUL V0.S4, V0.S4, V0.S4; \
+	VFMLA V1.S4, V1.S4, V0.S4; \
+	VFMLA V2.S4, V2.S4, V0.S4; \
+	VFMLA V3.S4, V3.S4, V0.S4; \
+	VFADD V0.S4, total.S4, total.S4
+
 // TOTAL sums the four floats of a register into its first.
 #define TOTAL(v) \
 	VFADDP v.S4, v.S4, v.S4; \
 	VFADDP v.S4, v.S4, v.S4
 
-// func boundsNEON(x []float32) (low, high float32)
-TEXT ·boundsNEON(SB), NOSPLIT, $0-32
-	MOVD x_base+0(FP), R0
-	MOVD x_len+8(FP), R1
-	VLD1 (R0), [V16.S4, V17.S4]
+// func boundsNEON(x []float32) (low, high, squares float32)
+TEXT ·boundsNEON(SB), NOSPLIT, $0-36
+	MOVD  x_base+0(FP), R0
+	MOVD  x_len+8(FP), R1
+	VLD1  (R0), [V16.S4, V17.S4]
+	VMOVI $0, V18.B16
 
 loop:
 	LOAD(R0)
 	GATHER(VFMIN, V16)
 	GATHER(VFMAX, V17)
+	SQUARES(V18)
 	ADD  $64, R0
 	SUBS $16, R1
 	BNE  loop
@@ -232,6 +242,8 @@ loop:
 	VFMAXV V17.S4, V1
 	FMOVS  F0, low+24(FP)
 	FMOVS  F1, high+28(FP)
+	TOTAL(V18)
+	FMOVS  F18, squares+32(FP)
 	RET
 
 // func toBytesNEON(dst []int8, x []float32, factor, shift float32)
@@ -372,11 +384,7 @@ loop:
 	PAIRWISE(VFADD)
 	STORE(R0)
 	GATHER(VFADD, V16)
-	VFMUL  V0.S4, V0.S4, V0.S4
-	VFMLA  V1.S4, V1.S4, V0.S4
-	VFMLA  V2.S4, V2.S4, V0.S4
-	VFMLA  V3.S4, V3.S4, V0.S4
-	VFADD  V0.S4, V17.S4, V17.S4
+	SQUARES(V17)
 	SUBS   $16, R1
 	BNE    loop
 

@@ -64,12 +64,13 @@ func multiply32Go(t *tile32) {
 	}
 }
 
-func boundsGo(x []float32) (low, high float32) {
+func boundsGo(x []float32) (low, high, squares float32) {
 	low, high = x[0], x[0]
 	for _, v := range x {
 		low, high = min(low, v), max(high, v)
+		squares += v * v
 	}
-	return low, high
+	return low, high, squares
 }
 
 // toBytesGo keeps the low byte of each result, which serves for signed and unsigned bytes alike.

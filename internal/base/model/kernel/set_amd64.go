@@ -35,7 +35,7 @@ func multiply8AVX2(t *tile8)
 func multiply32AVX2(t *tile32)
 
 //go:noescape
-func boundsAVX2(x []float32) (low, high float32)
+func boundsAVX2(x []float32) (low, high, squares float32)
 
 //go:noescape
 func toBytesAVX2(dst []int8, x []float32, factor, shift float32)

@@ -27,7 +27,7 @@ func multiply8NEON(t *tile8)
 func multiply32NEON(t *tile32)
 
 //go:noescape
-func boundsNEON(x []float32) (low, high float32)
+func boundsNEON(x []float32) (low, high, squares float32)
 
 //go:noescape
 func toBytesNEON(dst []int8, x []float32, factor, shift float32)
