@@ -19,7 +19,7 @@ from huggingface_hub import hf_hub_download
 from tokenizers import Tokenizer
 
 MODEL, LIMIT = "Xenova/all-MiniLM-L6-v2", 256
-TEXTS, ROUNDS = 32, 7
+TEXTS, ROUNDS = 32, 3
 
 library = json.load(gzip.open(sys.argv[1]))[0]
 queries = [question["text"] for question in library["questions"][:TEXTS]]

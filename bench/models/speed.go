@@ -14,7 +14,7 @@ import (
 // These equal onnx_speed.py's.
 const (
 	timedTexts = 32
-	rounds     = 7
+	rounds     = 3
 )
 
 func measureSpeed(ctx context.Context, embedder model.Embedder, reranker model.Reranker, l library) error {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -60,6 +61,8 @@ func modelPullCommand(c *cli) *cobra.Command {
 		return c.show(result, func() {
 			if len(names) == 0 {
 				c.say("The settings name no model that has to be pulled.")
+			} else if slices.ContainsFunc(result.Models, func(m model.Pulled) bool { return m.Used }) {
+				c.note("A running server finds a missing model by itself. Restart it to change to a newer revision.")
 			}
 		})
 	})
@@ -73,11 +76,8 @@ func (c *cli) sayPulled(m model.Pulled, changed bool) {
 	} else {
 		c.say("%s is up to date.", m.Name)
 	}
-	switch {
-	case !m.Used:
+	if !m.Used {
 		c.note("To use it, start the server with %s=%s.", modelSettingNames[m.Kind], m.Name)
-	case changed:
-		c.note("The server uses it from its next start.")
 	}
 }
 

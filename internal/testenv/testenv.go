@@ -1,5 +1,5 @@
 // Package testenv gives tests what they need from the machine: PostgreSQL,
-// Node and the npm clients, nginx, and the colophon binary.
+// Node and the npm clients, nginx, models, and the colophon binary.
 //
 // A missing tool skips the test with a message that says how to install it. With
 // CI=true it fails the test instead, so that a green build has skipped nothing.
