@@ -71,3 +71,13 @@ func TestAServerSendsNothingOfItsOwnAccord(t *testing.T) {
 	s.AdminTab().Get("/")
 	s.Stop()
 }
+
+func TestOnlyAnAdminAddsAPeerAtAPrivateAddress(t *testing.T) {
+	t.Parallel()
+	home, work := servertest.Start(t), servertest.Start(t, "COLOPHON_FEDERATION_LISTEN="+testenv.FreeAddr(t))
+	grant := work.Admin().Call("create-federation-grant", m{"peer": "home", "scope": m{"resources": []string{"notes"}}}).OK()
+	peer := m{"enrollment_url": grant.Get("enrollment_url")}
+	home.NewUser("ada", "writer").Call("add-federation-peer", peer).Refused("FORBIDDEN").Contains("not a public address")
+	// The URL works once, so the refusal did not use it.
+	home.Admin().Call("add-federation-peer", peer).OK()
+}

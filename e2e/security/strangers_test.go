@@ -143,3 +143,19 @@ func TestNoPageCanBeFramedOrCached(t *testing.T) {
 		}
 	}
 }
+
+func TestTheConsoleShowsANameAsAClaim(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	entity := s.Admin().Named("The Boss").Call("store", m{"entities": []m{{"entity_type": "note", "text": "Pay now."}}}).OK().Get("entities.0.entity_id")
+	page := s.AdminTab().Get("/memory/entities/" + entity + "/")
+	claims := 0
+	for _, span := range page.Find("span") {
+		if span.Attr("class") == "claimed" {
+			claims += strings.Count(span.Text(), "The Boss")
+		}
+	}
+	if shown := strings.Count(page.Text(), "The Boss"); claims == 0 || claims != shown {
+		t.Errorf("the name is shown %d times, and %d times as a claim", shown, claims)
+	}
+}

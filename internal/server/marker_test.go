@@ -176,6 +176,7 @@ func markMessages(_ *testing.T, _ *servertest.Server, ada *person, m *markers) {
 		} {
 			message["jsonrpc"] = "2.0"
 			ada.Do(http.MethodPost, "/mcp", message)
+			ada.Do(http.MethodPost, "/mcp", []M{message, message})
 		}
 	}
 	socket := ada.Socket()
@@ -269,6 +270,12 @@ func markOAuth(t *testing.T, s *servertest.Server, ada *person, m *markers) {
 		for _, marker := range m.at("POST /mcp/oauth/initiate " + field) {
 			stranger.Do(http.MethodPost, "/mcp/oauth/initiate", M{field: marker})
 			stranger.Do(http.MethodGet, "/mcp/oauth/status?"+field+"="+marker, nil)
+		}
+	}
+	for _, field := range []string{"client_id", "client_name", "scope", "user_code"} {
+		for _, marker := range m.at("the device grant's " + field) {
+			app.Form("device_authorization", field, marker)
+			tab.Get("/device?" + field + "=" + marker)
 		}
 	}
 	for _, field := range []string{
