@@ -38,7 +38,8 @@ func (r *Registry) declareDocuments() {
 	ingests, lists := iam.Need{Capability: iam.MemoryWrite, Tool: "ingest_document"}, iam.Need{Capability: iam.MemoryRead, Tool: "list_items"}
 	declare(r, Operation{
 		Name: "submit-document", Route: "POST /library/api/ingest/", need: ingests, paths: sources, Idempotent: true, TakesDocument: true,
-		Description: "Store a document, and return its job without waiting for a long one to be indexed.",
+		Description: "Store a document, and return its job without waiting for a long one to be indexed. " +
+			"In place of JSON, it takes a multipart form with a file, or a file by itself with the other fields in the query.",
 	}, stamped(m.Documents.Submit))
 
 	declare(r, Operation{

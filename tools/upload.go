@@ -40,7 +40,7 @@ func FileInput(caller Caller, contentType, query string, body []byte) ([]byte, e
 	}
 	if proved, err := fileInput(covered); err != nil || !bytes.Equal(proved, input) {
 		return nil, fault.Invalid("the signature must cover the Content-Type and the query of a file, as they say what to store").
-			WithHint(`Add "content-type" and "@query" to its components, or send JSON with the file in content_base64.`)
+			WithHint(`Add "content-type" and "@target-uri" to its components, or send JSON with the file in content_base64.`)
 	}
 	return input, nil
 }

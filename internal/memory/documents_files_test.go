@@ -102,7 +102,8 @@ func TestTheIngestRouteTakesFormsAndFiles(t *testing.T) {
 	}
 	storedText(plain, post(plain, "?filename=data.json&library_uid=Personal", "application/json", `{"content": "a", "b": 1}`)).Has("text", `{"content": "a", "b": 1}`)
 	storedText(plain, plain.With("Content-Type", "text/plain").Do(http.MethodPost, "/ingest_document?filename=a.md", "b")).Has("content_type", "text/markdown")
-	plain.Call("verify-ledger", nil).Has("ok", "true").Has("libraries.0.proved", "6")
+	storedText(signed, post(signed, "?filename=signed.md", curl, "c")).Has("source_ref", "signed.md")
+	plain.Call("verify-ledger", nil).Has("ok", "true").Has("libraries.0.proved", "7")
 
 	stored := plain.Call("list_items", nil).Get("items.#")
 	two, twoType := multipartForm(t, "file@a.md", "a", "file@b.md", "b")

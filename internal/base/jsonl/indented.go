@@ -23,7 +23,7 @@ func isIndented(src *bufio.Reader) bool {
 
 // readIndented yields the objects of a file as an editor or jq leaves it: spread over lines, or
 // in an array. As no line marks where the next one starts, a fault ends it.
-func readIndented(src io.Reader, limit int, warn bool) iter.Seq2[Record, error] {
+func readIndented(src io.Reader, limit int, lenient bool) iter.Seq2[Record, error] {
 	return func(yield func(Record, error) bool) {
 		file, err := io.ReadAll(io.LimitReader(src, int64(limit)+1))
 		if err == nil && len(file) > limit {
@@ -40,7 +40,8 @@ func readIndented(src io.Reader, limit int, warn bool) iter.Seq2[Record, error] 
 			return line
 		}
 		var mended []int
-		if warn {
+		if lenient {
+			blankTrailingCommas(file)
 			mended = mendSurrogates(file)
 		}
 		for _, offset := range mended {

@@ -1,7 +1,7 @@
 // Package jsonl reads JSON Lines as they are found on disk: in any encoding that package text
 // reads, with blank lines, several objects on a line, or lines that a crash cut short.
 //
-// Every whole object is delivered, byte for byte, and everything else is reported by its line.
+// Every whole object is delivered, byte for byte unless [Options] lets it be mended, and everything else is reported by its line.
 // Memory is bounded by the longest line allowed.
 //
 // Start with [Read].
@@ -30,8 +30,9 @@ type Options struct {
 	MaxLine  int
 	// Indented also takes a file of at most MaxLine bytes whose objects are spread over lines, or are in an array.
 	Indented bool
-	// Warn mends halves of surrogate pairs, and yields a warning for those and for a guessed encoding.
-	Warn bool
+	// Lenient is for files that people and other programs write. It passes over comment lines, code fences and
+	// trailing commas, mends halves of surrogate pairs, and yields a warning for those and for a guessed encoding.
+	Lenient bool
 }
 
 // A Record is one JSON object, one fault or one warning.
@@ -54,12 +55,12 @@ func Read(r io.Reader, opts Options) iter.Seq2[Record, error] {
 			yield(Record{}, err)
 			return
 		}
-		if opts.Warn {
+		if opts.Lenient {
 			yield = warningOfGuess(decoded, yield)
 		}
-		s := scanner{warn: opts.Warn, src: bufio.NewReaderSize(decoded, 64<<10), maxLine: cmp.Or(opts.MaxLine, DefaultMaxLine)}
+		s := scanner{lenient: opts.Lenient, src: bufio.NewReaderSize(decoded, 64<<10), maxLine: cmp.Or(opts.MaxLine, DefaultMaxLine)}
 		if opts.Indented && isIndented(s.src) {
-			readIndented(s.src, s.maxLine, opts.Warn)(yield)
+			readIndented(s.src, s.maxLine, opts.Lenient)(yield)
 			return
 		}
 		for number := 1; err == nil; number++ {
@@ -91,7 +92,7 @@ func warningOfGuess(decoded *text.Reader, yield func(Record, error) bool) func(R
 }
 
 type scanner struct {
-	warn    bool
+	lenient bool
 	src     *bufio.Reader
 	maxLine int
 	line    []byte
@@ -124,8 +125,14 @@ func (s *scanner) records() iter.Seq[Record] {
 			yield(Record{Fault: fmt.Sprintf("the line is longer than the limit of %d bytes", s.maxLine)})
 			return
 		}
-		if s.warn && mendSurrogates(s.line) != nil && !yield(Record{Warning: halfCharacter}) {
-			return
+		if s.lenient {
+			if remark.Match(s.line) {
+				return
+			}
+			if mendSurrogates(s.line) != nil && !yield(Record{Warning: halfCharacter}) {
+				return
+			}
+			s.line = withoutTrailingCommas(s.line)
 		}
 		for rest := bytes.TrimLeft(s.line, filler); len(rest) > 0; rest = bytes.TrimLeft(rest, filler) {
 			var record Record

@@ -2,6 +2,8 @@ package jsonl
 
 import (
 	"bytes"
+	"encoding/json/jsontext"
+	"regexp"
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -41,4 +43,42 @@ func escaped(b []byte) rune {
 	}
 	unit, _ := strconv.ParseUint(string(hex[:digits]), 16, 16) // 0 if it is no number
 	return rune(unit)
+}
+
+var (
+	// remark matches a line that holds no data: a comment, or the fence of a Markdown code block.
+	remark        = regexp.MustCompile("\\A\\s*(?://|#|```\\w*\\s*\\z)")
+	trailingComma = regexp.MustCompile(`,\s*[}\]]`)
+)
+
+// blankTrailingCommas overwrites each comma before a closing bracket with a space, and reports whether there was one.
+func blankTrailingCommas(b []byte) (found bool) {
+	quoted, comma := false, -1
+	for i := 0; i < len(b); i++ {
+		switch c := b[i]; {
+		case c == '"':
+			quoted, comma = !quoted, -1
+		case quoted && c == '\\':
+			i++
+		case quoted, c <= ' ':
+		case c == ',':
+			comma = i
+		case (c == '}' || c == ']') && comma >= 0:
+			b[comma], comma, found = ' ', -1, true
+		default:
+			comma = -1
+		}
+	}
+	return found
+}
+
+// withoutTrailingCommas mends a line only if that makes it whole. In a damaged one, what is within a string cannot be told.
+func withoutTrailingCommas(line []byte) []byte {
+	if !trailingComma.Match(line) {
+		return line
+	}
+	if mended := bytes.Clone(line); blankTrailingCommas(mended) && jsontext.Value(bytes.Trim(mended, filler)).IsValid() {
+		return mended
+	}
+	return line
 }

@@ -107,7 +107,7 @@ func (im *importer) readAll(from io.Reader) error {
 	if _, err := libraries(im.ctx, im.op, im.Library); err != nil {
 		return err
 	}
-	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine, Indented: true, Warn: true}) {
+	for line, err := range jsonl.Read(from, jsonl.Options{Encoding: im.Encoding, MaxLine: maxLine, Indented: true, Lenient: true}) {
 		if err != nil {
 			return fault.Invalid("%s", err)
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
+	"github.com/colophon-mcp/colophon/internal/base/text"
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 )
@@ -60,8 +61,8 @@ func (m members) takeText(names ...string) (string, error) {
 
 // plainText is a string's text, and the JSON of any other value.
 func plainText(value jsontext.Value) string {
-	if text, err := jsontext.AppendUnquote(nil, value); err == nil {
-		return string(text)
+	if unquoted, err := jsontext.AppendUnquote(nil, value); err == nil {
+		return string(unquoted)
 	}
 	compact := value.Clone()
 	_ = compact.Compact() // it has been read as JSON
@@ -78,7 +79,7 @@ func (m members) declaredType() string {
 
 // lineType says what a line is: by its type if that is one of ours, and else by its keys.
 func (m members) lineType() string {
-	declared := strings.ToLower(strings.TrimSpace(m.declaredType()))
+	declared := text.NameKey(m.declaredType())
 	hasEnds := m.has("from") && m.has("to") || m.has("source") && m.has("target")
 	switch {
 	case declared == portable.RelationshipRecord && hasEnds:
@@ -100,7 +101,7 @@ func (m members) lineType() string {
 // takeType takes the type of an entity or a relation, which some files give as the line's own.
 func (m members) takeType(names ...string) (string, error) {
 	declared := m.declaredType()
-	if slices.Contains(lineTypes, strings.ToLower(strings.TrimSpace(declared))) {
+	if slices.Contains(lineTypes, text.NameKey(declared)) {
 		m.take("type")
 		return m.takeText(names...)
 	}
