@@ -33,7 +33,7 @@ func derivedTokenCommand(c *cli) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "token", Short: "Print the first admin's bearer token that comes from the root key", Args: cobra.NoArgs,
 		Long: "Print the bearer token that is derived from the root key. It signs in as the first admin while\n" +
-			"encryption is on, and only colophon key rotate ends it.",
+			"encryption is on, and only colophon key rotate ends it. It can manage, so do not give it to a client.",
 	}
 	local := c.onFolder(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -77,7 +77,12 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 					settings = append(settings, "COLOPHON_DATABASE_URL="+url)
 				}
 				// On the day after it was made, or its tokens would expire as this test grows old.
-				data.check(t, servertest.StartAt(t, data.Made.Add(24*time.Hour), settings...))
+				s := servertest.StartAt(t, data.Made.Add(24*time.Hour), settings...)
+				data.check(t, s)
+				if filepath.Base(name) == "format-1" {
+					// An admin made its token, and the check has signed her in.
+					s.Client(data.Token).Call("list_libraries", nil).OK().Lacks("Personal")
+				}
 			})
 		}
 	}

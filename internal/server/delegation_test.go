@@ -20,6 +20,7 @@ type realm struct {
 	s      *servertest.Server
 	random *rand.Rand
 	owner  *person
+	admin  bool
 	words  map[string]string
 	// made is each credential whose secret a token of the chain was shown.
 	made []delegate
@@ -81,8 +82,15 @@ func newRealm(t *testing.T, seed uint64) *realm {
 // makeAdmin opens the admins' operations to the owner, and aims them at another user.
 func (r *realm) makeAdmin() {
 	r.s.Admin().Call("update-user", M{"user_id": r.owner.UserID, "user": M{"roles": []string{"admin"}}}).OK()
-	other := r.s.Admin().Call("create-user", M{"user": M{"username": "otto"}}).OK().Get("user.id")
-	r.owner.ids["user_id"] = []string{other}
+	r.admin = true
+	r.keepOtherUser()
+}
+
+// keepOtherUser makes that user, and again after an operation has deleted them, or the rest would have nobody to act on.
+func (r *realm) keepOtherUser() {
+	if r.admin && r.s.Admin().Call("get-user", M{"user_id": "otto"}).IsError {
+		r.owner.ids["user_id"] = []string{r.s.Admin().Call("create-user", M{"user": M{"username": "otto"}}).OK().Get("user.id")}
+	}
 }
 
 func (r *realm) some(items []string) []string {
@@ -202,6 +210,7 @@ func (r *realm) callEverything(actor delegate, expires bool) (served []string) {
 			if op.Destructive != destructive {
 				continue
 			}
+			r.keepOtherUser()
 			f := form{r.T, op, parseSchema(r.T, op.InputSchema())}
 			inputs, slots := []M{f.fill(r.owner, "", "")}, f.slots(r.owner)
 			for _, path := range slices.Sorted(maps.Keys(slots)) {
