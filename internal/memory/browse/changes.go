@@ -18,7 +18,7 @@ import (
 type ChangesInput struct {
 	Since    moment.Moment  `json:"since,omitzero" jsonschema:"A date or time."`
 	Until    moment.Moment  `json:"until,omitzero"`
-	Writer   writers.Writer `json:"writer,omitzero" jsonschema:"client:<name> or agent:<thumbprint>."`
+	Writer   writers.Writer `json:"writer,omitzero" jsonschema:"client:<name>, agent:<thumbprint> or credential:<id>."`
 	SourceID string         `json:"source_id,omitzero" jsonschema:"Only what this call or document gave."`
 	page.Request
 	core.Read

@@ -79,7 +79,7 @@ func (w *write) replay(ctx context.Context, tx *store.Tx) (Written, error) {
 	conflict := false
 	for _, use := range uses {
 		switch same := bytes.Equal(use.Request, w.once.Request); {
-		case same && use.writer == w.draft.Writer:
+		case same && w.draft.SameWriter(use.writer):
 			use.Result.Replayed = true
 			return use.Result, nil
 		case same && w.repeats == nil:
