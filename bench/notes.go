@@ -52,7 +52,7 @@ type notes struct {
 
 // fill stores notes through the store tool until there are n whose ids are known.
 func (s *notes) fill(n int) error {
-	const batch = 1000
+	const batch = 50 // so that the reply, with every id, fits in what MCP is given
 	var mu sync.Mutex
 	var group errgroup.Group
 	group.SetLimit(3)

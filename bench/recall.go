@@ -157,7 +157,7 @@ type entityRef struct {
 
 // store saves each entry as one entity, in order.
 func (e *exam) store(entries []setEntry) error {
-	const batchSize = 200
+	const batchSize = 50 // so that the reply, with every id, fits in what MCP is given
 	for batch := range slices.Chunk(entries, batchSize) {
 		entities := make([]setEntry, len(batch))
 		for i, entry := range batch {

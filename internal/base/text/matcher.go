@@ -1,10 +1,16 @@
 package text
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // A Matcher compares texts with one query, by the rules of search. It is not safe for concurrent use.
 type Matcher struct {
+	query string
 	terms []*Term
+	// beginnings has those of each term, which spare comparing it with most words.
+	beginnings [][]string
 	// known has, for each word that has been met, the terms that it stands for.
 	known map[string][]standIn
 }
@@ -23,7 +29,18 @@ type match struct {
 
 // NewMatcher reads a query.
 func NewMatcher(query string) *Matcher {
-	return &Matcher{terms: ParseQuery(query).Terms, known: map[string][]standIn{}}
+	return &Matcher{query: query}
+}
+
+// prepare waits for the first text that must be read, as a short one is its own snippet.
+func (m *Matcher) prepare() {
+	if m.known != nil {
+		return
+	}
+	m.terms, m.known = ParseQuery(m.query).Terms, map[string][]standIn{}
+	for _, t := range m.terms {
+		m.beginnings = append(m.beginnings, t.Beginnings(Far))
+	}
 }
 
 // Score says how well a short text matches, from 0 if it has none of the query's words to 1 if it
@@ -51,6 +68,7 @@ func (m *Matcher) score(matches []match) float64 {
 
 // matches returns the matches in s, in the order in which they start.
 func (m *Matcher) matches(s string) (matches []match) {
+	m.prepare()
 	var tally Tally
 	var foreign []int
 	var previous Word
@@ -91,10 +109,19 @@ func (m *Matcher) standIns(key string) []standIn {
 		return stands
 	}
 	for i, t := range m.terms {
+		if key != t.Text && !beginsWithOne(key, m.beginnings[i]) {
+			continue
+		}
 		if likeness := t.Compare(key, Far); likeness.Weight > 0 {
 			stands = append(stands, standIn{i, likeness})
 		}
 	}
 	m.known[key] = stands
 	return stands
+}
+
+// beginsWithOne takes beginnings that are in order, and of which none begins another.
+func beginsWithOne(key string, beginnings []string) bool {
+	after, found := slices.BinarySearch(beginnings, key)
+	return found || after > 0 && strings.HasPrefix(key, beginnings[after-1])
 }

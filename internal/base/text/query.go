@@ -115,8 +115,8 @@ func (p *parser) readPlain(w Word) {
 }
 
 func (t *Term) addWithin(key string) {
-	if whole, _ := splitKey(key); len(t.within) < maxParts && !slices.Contains(t.within, whole) {
-		t.within = append(t.within, whole)
+	if whole, _ := splitKey(key); len(t.within) < maxParts {
+		t.within = append(t.within, formsOf(whole))
 	}
 }
 
@@ -127,7 +127,7 @@ func (p *parser) add(w Word, weight float64, stop bool) *Term {
 		list = &p.dropped
 	}
 	folded, _ := splitKey(w.Key)
-	if i := slices.IndexFunc(*list, func(t *Term) bool { return t.stem == stem(folded) }); i >= 0 {
+	if i := slices.IndexFunc(*list, func(t *Term) bool { return t.forms.stem == stem(folded) }); i >= 0 {
 		(*list)[i].Weight = max((*list)[i].Weight, weight)
 		return (*list)[i]
 	}

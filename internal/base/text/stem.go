@@ -2,6 +2,7 @@ package text
 
 import (
 	"hash/maphash"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -75,3 +76,24 @@ var irregularForms = sync.OnceValue(func() map[string][]string {
 	}
 	return forms
 })
+
+// forms is the English forms of a word.
+type forms struct {
+	stem string
+	// beginning is what the regular forms start with: hoping and happy lack the end of hope and happi.
+	beginning string
+	irregular []string
+}
+
+func formsOf(word string) forms {
+	f := forms{stem: stem(word)}
+	f.beginning, f.irregular = f.stem, irregularForms()[f.stem]
+	if last := len(f.stem) - 1; last >= 2 && strings.ContainsAny(f.stem[last:], "eil") {
+		f.beginning = f.stem[:last]
+	}
+	return f
+}
+
+func (f forms) has(word string) bool {
+	return (strings.HasPrefix(word, f.beginning) || slices.Contains(f.irregular, word)) && stem(word) == f.stem
+}

@@ -66,14 +66,16 @@ type Term struct {
 
 	key   string
 	runes []rune
+	// letters is the letterSet.
+	letters uint64
 	// literal is set for what has no other forms: a character, a symbol or a word with digits.
 	literal bool
 	// prefixFrom is the least reach at which the term finds longer words.
 	prefixFrom Reach
-	stem       string
+	forms      forms
 	roots      []root
 	// within has the words of which the query makes this one a part: wifi for the wi of "wi fi".
-	within []string
+	within []forms
 	// kin remembers what the stemmers of other languages said of a word.
 	kin [Far + 1]map[string]bool
 }
@@ -81,7 +83,7 @@ type Term struct {
 // newTerm makes the term of a word. Only one that tells something, unlike a stop word, finds longer words and foreign forms.
 func newTerm(w Word, weight float64, telling bool) *Term {
 	folded, _ := splitKey(w.Key)
-	t := &Term{Text: folded, Weight: weight, key: w.Key, runes: []rune(folded), stem: folded}
+	t := &Term{Text: folded, Weight: weight, key: w.Key, runes: []rune(folded), letters: letterSet(folded), forms: formsOf(folded)}
 	whole := w.role == signedWord || w.role == charWord || w.role == pairWord
 	t.literal = whole || strings.ContainsAny(folded, digits)
 	const shortestID = 7 // as Git shortens them
@@ -91,9 +93,6 @@ func newTerm(w Word, weight float64, telling bool) *Term {
 		t.prefixFrom = Far + 1
 	case t.literal && letters < shortestID || letters < shortestPrefix:
 		t.prefixFrom = Far
-	}
-	if !t.literal {
-		t.stem = stem(folded)
 	}
 	if !t.literal && telling {
 		t.roots = rootsOf(w.Key)
@@ -111,7 +110,7 @@ func (t *Term) Beginnings(reach Reach) []string {
 		all = append(all, t.Text)
 	}
 	for _, whole := range t.within {
-		all = append(all, englishBeginning(stem(whole)))
+		all = append(all, whole.beginning)
 	}
 	if !t.literal {
 		all = append(all, t.formBeginnings(reach)...)
@@ -128,8 +127,7 @@ func (t *Term) Beginnings(reach Reach) []string {
 
 func (t *Term) formBeginnings(reach Reach) (all []string) {
 	if len(t.runes) > 1 {
-		all = append(all, englishBeginning(t.stem))
-		all = append(all, irregularForms()[t.stem]...)
+		all = append(append(all, t.forms.beginning), t.forms.irregular...)
 	}
 	if len(t.runes) > shortestAbbreviation {
 		all = append(all, string(t.runes[:shortestAbbreviation]))
@@ -153,14 +151,6 @@ func (t *Term) formBeginnings(reach Reach) (all []string) {
 	return all
 }
 
-// englishBeginning is what the regular forms of a stem start with: hoping and happy lack the end of hope and happi.
-func englishBeginning(stem string) string {
-	if len(stem) > 2 && strings.ContainsAny(stem[len(stem)-1:], "eil") {
-		return stem[:len(stem)-1]
-	}
-	return stem
-}
-
 // Compare says how well the stored word with this key stands for the term.
 func (t *Term) Compare(key string, reach Reach) Likeness {
 	word, _ := splitKey(key)
@@ -169,13 +159,13 @@ func (t *Term) Compare(key string, reach Reach) Likeness {
 		return Likeness{Weight: SameWord}
 	case word == t.Text:
 		return Likeness{Weight: otherAccents}
-	case !t.literal && hasStem(word, t.stem), slices.ContainsFunc(t.within, func(whole string) bool { return hasStem(word, stem(whole)) }):
+	case !t.literal && t.forms.has(word), slices.ContainsFunc(t.within, func(whole forms) bool { return whole.has(word) }):
 		return Likeness{Weight: SameStem}
 	case t.isExtendedBy(word, reach):
 		return Likeness{Weight: extended}
 	case t.literal:
 		return Likeness{}
-	case len(t.stem) >= shortestFamily && t.prefixFrom == Near && strings.HasPrefix(word, t.stem):
+	case len(t.forms.stem) >= shortestFamily && t.prefixFrom == Near && strings.HasPrefix(word, t.forms.stem):
 		return Likeness{Weight: extended}
 	case strings.HasPrefix(t.Text, word) && utf8.RuneCountInString(word) >= shortestAbbreviation:
 		return Likeness{Weight: shortened}
@@ -187,10 +177,6 @@ func (t *Term) Compare(key string, reach Reach) Likeness {
 		return Likeness{Weight: misspelt, Foreign: true}
 	}
 	return Likeness{}
-}
-
-func hasStem(word, wanted string) bool {
-	return (strings.HasPrefix(word, englishBeginning(wanted)) || slices.Contains(irregularForms()[wanted], word)) && stem(word) == wanted
 }
 
 func (t *Term) isExtendedBy(word string, reach Reach) bool {
@@ -242,7 +228,7 @@ func (t *Term) isSlipFor(word string) bool {
 		return false
 	}
 	// Each slip brings in at most one letter and loses at most one.
-	ours, theirs := letterSet(t.Text), letterSet(word)
+	ours, theirs := t.letters, letterSet(word)
 	if bits.OnesCount64(ours&^theirs) > slips || bits.OnesCount64(theirs&^ours) > slips || strings.ContainsAny(word, digits) {
 		return false
 	}

@@ -10,4 +10,4 @@ func Stems(s string) (stems []string) {
 }
 
 // Stem is the term as [Stems] gives it.
-func (t *Term) Stem() string { return t.stem }
+func (t *Term) Stem() string { return t.forms.stem }
