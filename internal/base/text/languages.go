@@ -35,6 +35,8 @@ type language struct {
 	altersEnd bool
 	// prefixes are what the stemmer takes from the front of a word.
 	prefixes []string
+	// doubtful is set if those are single letters, with which many unrelated words begin.
+	doubtful bool
 }
 
 var languages = []*language{
@@ -44,7 +46,7 @@ var languages = []*language{
 	{script: unicode.Latin, stemmer: french.Stem, altersEnd: true},
 	{script: unicode.Latin, stemmer: german.Stem},
 	{script: unicode.Latin, stemmer: hungarian.Stem},
-	{script: unicode.Latin, stemmer: irish.Stem, prefixes: strings.Fields("b bh d g m n t")},
+	{script: unicode.Latin, stemmer: irish.Stem, doubtful: true, prefixes: strings.Fields("b bh d g m n t")},
 	{script: unicode.Latin, stemmer: italian.Stem},
 	{script: unicode.Latin, stemmer: norwegian.Stem},
 	{script: unicode.Latin, stemmer: portuguese.Stem},
@@ -77,8 +79,8 @@ type root struct {
 	stem string
 	// beginnings are what the words with this stem start with.
 	beginnings []string
-	// short is set if the stem is so short that unrelated words often share it.
-	short bool
+	// doubtful is set if unrelated words often share the root, as they do a short one.
+	doubtful bool
 }
 
 func rootsOf(key string) (roots []root) {
@@ -92,18 +94,26 @@ func rootsOf(key string) (roots []root) {
 			if letters < shortestStem && (letters < 2 || isASCII(key)) {
 				continue
 			}
-			start := stem
+			roots = append(roots, l.root(stem, stem))
 			if l.altersEnd && letters >= shortestStem {
-				start = withoutLast(stem)
+				roots = append(roots, l.root(stem, withoutLast(stem)))
 			}
-			r := root{language: l, stem: stem, beginnings: []string{start}, short: letters < shortestStem || letters == shortestStem && isASCII(key)}
-			for _, prefix := range l.prefixes {
-				r.beginnings = append(r.beginnings, prefix+start)
-			}
-			roots = append(roots, r)
 		}
 	}
 	return roots
+}
+
+// root is for the words with a stem that start in one way, after any of the language's prefixes.
+func (l *language) root(stem, start string) root {
+	shortestSure := 3
+	if isASCII(start) {
+		shortestSure = 4
+	}
+	r := root{language: l, stem: stem, beginnings: []string{start}, doubtful: l.doubtful || utf8.RuneCountInString(start) < shortestSure}
+	for _, prefix := range l.prefixes {
+		r.beginnings = append(r.beginnings, prefix+start)
+	}
+	return r
 }
 
 // begins reports whether a word starts as one with this root would, which is quick to tell.

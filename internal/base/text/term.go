@@ -133,7 +133,7 @@ func (t *Term) formBeginnings(reach Reach) (all []string) {
 		all = append(all, string(t.runes[:shortestAbbreviation]))
 	}
 	for _, r := range t.roots {
-		if reach == Far || !r.short {
+		if reach == Far || !r.doubtful {
 			all = append(all, r.beginnings...)
 		}
 	}
@@ -185,7 +185,7 @@ func (t *Term) isExtendedBy(word string, reach Reach) bool {
 }
 
 func (t *Term) sharesRoot(key string, reach Reach) bool {
-	applies := func(r root) bool { return (reach == Far || !r.short) && r.begins(key) }
+	applies := func(r root) bool { return (reach == Far || !r.doubtful) && r.begins(key) }
 	if !slices.ContainsFunc(t.roots, applies) {
 		return false
 	}

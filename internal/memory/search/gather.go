@@ -1,6 +1,7 @@
 package search
 
 import (
+	"math"
 	"slices"
 	"strings"
 
@@ -16,14 +17,34 @@ type hit struct {
 	// lead is the index of the first hit of the same result, which is its own unless its owner has several entries.
 	lead      int32
 	exactness exactness
-	// rewarded is set if the query holds its name or one of its values.
-	rewarded bool
-	score    float64
+	// company and length repeat what the entry has, as reading that for each term would take much of a search's time.
+	company company
+	length  uint16
+	score   float64
 }
 
 func (h *hit) entry() *entry { return &h.part.entries[h.place] }
 
 func (h *hit) class() *class { return h.part.classAt(int(h.place)) }
+
+// company says what an entry's neighbours are.
+type company uint8
+
+const (
+	alone company = iota
+	inRun
+	inDocument
+)
+
+func (c *class) company() company {
+	switch {
+	case c.kind == PassageKind:
+		return inDocument
+	case c.traits&named == 0:
+		return inRun
+	}
+	return alone
+}
 
 // exactness puts a hit above all that have less of it, whatever their scores.
 type exactness uint8
@@ -50,9 +71,13 @@ func (m match) isSure() bool { return m.weight >= float32(text.SameStem) }
 // A ranking is the work of one search.
 type ranking struct {
 	*view
-	hits []hit
+	// averageLength is that of the visible entries.
+	averageLength float64
+	hits          []hit
 	// matches are those of the term that is being gathered.
 	matches []match
+	// rewarded marks the leads whose name or one of whose values is in the query. It is nil if none is.
+	rewarded []bool
 	// loans has, for each hit, what each of its lenders gave. It is nil if nothing was lent.
 	loans [][2 * reach]float32
 }
@@ -121,13 +146,13 @@ func (r *ranking) gatherHalves(halves [][2]string) {
 
 // note records that an entry has a word that stands for the term.
 func (r *ranking) note(p *part, place int, u use, weight float64) {
-	if weight == 0 || u.count() == 0 || !p.visible(place) {
+	if weight == 0 || u.count() == 0 || !p.isHit(place) && !p.visible(place) {
 		return
 	}
 	found := match{r.hitAt(p, place), u, float32(weight)}
 	h := &r.hits[found.hit]
 	if h.match == 0 {
-		r.matches = append(r.matches, found)
+		r.matches = append(withRoom(r.matches, r.total.entries), found)
 		h.match = int32(len(r.matches))
 		return
 	}
@@ -146,21 +171,34 @@ func (r *ranking) hitAt(p *part, place int) int32 {
 		p.hits = make([]int32, len(p.entries))
 	}
 	if p.hits[place] == 0 {
-		r.hits = append(r.hits, hit{part: p, place: int32(place), lead: int32(len(r.hits))})
+		h := hit{part: p, place: int32(place), lead: int32(len(r.hits))}
+		h.company, h.length = h.class().company(), uint16(min(h.entry().length, math.MaxUint16))
+		r.hits = append(withRoom(r.hits, r.total.entries), h)
 		p.hits[place] = int32(len(r.hits))
 	}
 	return p.hits[place] - 1
 }
 
+func (p *part) isHit(place int) bool { return p.hits != nil && p.hits[place] != 0 }
+
+// withRoom grows a full list in long strides, up to the most that it can hold. Those of append copy a long list many times.
+func withRoom[T any](list []T, most int) []T {
+	const stride = 8
+	if len(list) < cap(list) {
+		return list
+	}
+	return slices.Grow(list, max(min(stride*len(list), most-len(list)), 1))
+}
+
 // eachWith calls fn for the hits that have a key in one of the ways that a mask has.
-func (r *ranking) eachWith(key string, mask use, fn func(h *hit)) {
+func (r *ranking) eachWith(key string, mask use, fn func(*hit, use)) {
 	for _, p := range r.parts {
-		if p.hits == nil {
+		if p.hits == nil || key == "" {
 			continue
 		}
 		for place, u := range p.usesOf(key) {
-			if u&mask != 0 && p.hits[place] != 0 {
-				fn(&r.hits[p.hits[place]-1])
+			if u&mask != 0 && p.isHit(place) {
+				fn(&r.hits[p.hits[place]-1], u)
 			}
 		}
 	}
@@ -168,10 +206,10 @@ func (r *ranking) eachWith(key string, mask use, fn func(h *hit)) {
 
 // markExact finds the hits that are just what was asked for.
 func (r *ranking) markExact(typed string, query *text.Query) {
-	r.eachWith(query.Identifier, countBits, func(h *hit) { h.exactness = hasIdentifier })
-	markName := func(h *hit) {
+	r.eachWith(query.Identifier, countBits, func(h *hit, _ use) { h.exactness = hasIdentifier })
+	markName := func(h *hit, _ use) {
 		// Every passage of a document has its title.
-		if h.class().kind != PassageKind {
+		if h.company != inDocument {
 			h.exactness = hasName
 		}
 	}

@@ -33,7 +33,7 @@ func (r *ranking) lendTerm(matches []match, weight float64, scores []float64) {
 	rarity := r.rarity(nearby)
 	for _, m := range matches {
 		h := &r.hits[m.hit]
-		if c := h.class(); c.kind != PassageKind && c.traits&named != 0 {
+		if h.company == alone {
 			continue
 		}
 		if r.loans == nil {
@@ -61,7 +61,7 @@ func (r *ranking) addLoans() {
 			best, all = max(best, float64(loan)), all+float64(loan)
 		}
 		h, loan := &r.hits[i], best+otherLenders*(all-best)
-		if h.rewarded {
+		if r.rewarded != nil && r.rewarded[h.lead] {
 			loan *= 1 + valueBonus
 		}
 		if room := ceiling - h.score; loan > 0 && room > 0 {
@@ -115,7 +115,7 @@ func (p *part) nextVisible(place, direction int) (*part, int) {
 // entries without a name, of one type, that one writer made without a long pause.
 func (h *hit) belongsWith(p *part, place int) bool {
 	ours, theirs, other := h.class(), p.classAt(place), &p.entries[place]
-	if ours.kind == PassageKind {
+	if h.company == inDocument {
 		return other.owner == h.entry().owner
 	}
 	pause := time.Duration(other.at-h.entry().at) * time.Microsecond

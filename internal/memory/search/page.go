@@ -38,16 +38,13 @@ func (q *queue) Less(i, j int) bool {
 // best returns up to n results in order: an entity once, by its best entry, and each passage by itself.
 // A document's second passage counts half, its third a third and so on, or a long document would crowd all else out.
 func (r *ranking) best(n int) (best []hit) {
-	q := &queue{r.hits, make([]int32, len(r.hits))}
-	for i := range q.order {
-		q.order[i] = int32(i)
-	}
+	q := &queue{r.hits, r.contenders(n)}
 	heap.Init(q)
 	// settled has the leads of the entities that were given, and the passages that were marked down.
 	settled, passages := map[int32]bool{}, map[uint64]int{}
 	for len(best) < n && q.Len() > 0 {
 		h := &r.hits[q.order[0]]
-		isPassage, seen := h.class().kind == PassageKind, settled[h.lead]
+		isPassage, seen := h.company == inDocument, settled[h.lead]
 		settled[h.lead] = true
 		if isPassage && !seen {
 			passages[h.entry().owner]++
@@ -60,6 +57,28 @@ func (r *ranking) best(n int) (best []hit) {
 		}
 	}
 	return best
+}
+
+// contenders returns the hits that may be among the n best results: those that score no less than n entities do.
+func (r *ranking) contenders(n int) (contenders []int32) {
+	var floor float64
+	var highest []float64
+	for i := range r.hits {
+		if h := &r.hits[i]; h.score > floor && h.company != inDocument && h.lead == int32(i) {
+			highest = append(highest, h.score)
+		}
+		if n > 0 && len(highest) == 2*n {
+			slices.Sort(highest)
+			highest = slices.Delete(highest, 0, n)
+			floor = highest[0]
+		}
+	}
+	for i := range r.hits {
+		if h := &r.hits[i]; h.score >= floor || h.exactness != inexact {
+			contenders = append(contenders, int32(i))
+		}
+	}
+	return contenders
 }
 
 // topScore is the highest score of all.

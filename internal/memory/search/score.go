@@ -2,6 +2,7 @@ package search
 
 import (
 	"math"
+	"math/bits"
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/base/text"
@@ -27,22 +28,23 @@ func (v *view) rank(typed string) *ranking {
 	for i, t := range query.Terms {
 		matches[i] = r.gather(t)
 	}
+	r.averageLength = max(float64(r.total.words)/float64(max(r.total.entries, 1)), 1)
 	several := r.findLeads()
 	// For one term, scores has the score of each hit. together adds up the best scores of the hits with one lead.
 	scores, together := make([]float64, len(r.hits)), map[int32]float64{}
 	for i, t := range query.Terms {
-		clear(scores)
 		r.scoreTerm(matches[i], scores)
 		r.lendTerm(matches[i], t.Weight, scores)
-		for h, score := range scores {
-			r.hits[h].score += t.Weight * score
-		}
 		for lead, members := range several {
 			var best float64
 			for _, h := range members {
 				best = max(best, scores[h])
 			}
 			together[lead] += t.Weight * best
+		}
+		for _, m := range matches[i] {
+			r.hits[m.hit].score += t.Weight * scores[m.hit]
+			scores[m.hit] = 0
 		}
 	}
 	for lead, members := range several {
@@ -58,27 +60,30 @@ func (v *view) rank(typed string) *ranking {
 
 // findLeads joins the hits of each entity that has several, and returns them by their lead.
 func (r *ranking) findLeads() map[int32][]int32 {
-	// leads is a hash table of indexes plus one. With a hit for most entries, a map would take most of a search's time.
-	leads := make([]int32, 2*len(r.hits))
-	several := map[int32][]int32{}
+	// A map of all the hits would take much of a search's time. So owners are first counted in
+	// buckets, and only those that share one can have several hits.
+	const bucketsForEachHit = 8
+	buckets := make([]uint8, 1<<bits.Len(uint(bucketsForEachHit*len(r.hits))))
+	bucketOf := func(h *hit) *uint8 { return &buckets[h.entry().owner&uint64(len(buckets)-1)] }
+	for i := range r.hits {
+		count := bucketOf(&r.hits[i])
+		*count = min(*count+1, 2)
+	}
+	leads, several := map[uint64]int32{}, map[int32][]int32{}
 	for i := range r.hits {
 		h := &r.hits[i]
-		if h.class().kind == PassageKind {
+		if h.company == inDocument || *bucketOf(h) == 1 {
 			continue
 		}
-		owner := h.entry().owner
-		slot := owner % uint64(len(leads))
-		for leads[slot] != 0 && r.hits[leads[slot]-1].entry().owner != owner {
-			slot = (slot + 1) % uint64(len(leads))
-		}
-		if leads[slot] == 0 {
-			leads[slot] = int32(i) + 1
+		lead, known := leads[h.entry().owner]
+		if !known {
+			leads[h.entry().owner] = h.lead
 			continue
 		}
-		if h.lead = leads[slot] - 1; several[h.lead] == nil {
-			several[h.lead] = []int32{h.lead}
+		if h.lead = lead; several[lead] == nil {
+			several[lead] = []int32{lead}
 		}
-		several[h.lead] = append(several[h.lead], int32(i))
+		several[lead] = append(several[lead], int32(i))
 	}
 	return several
 }
@@ -114,8 +119,7 @@ func (r *ranking) scoreTerm(matches []match, scores []float64) {
 
 // strength is the part of BM25 that depends on the entry: 1 for one use of the very word in an entry of average length.
 func (r *ranking) strength(m match) float64 {
-	averageLength := max(float64(r.total.words)/float64(r.total.entries), 1)
-	lengthPenalty := 1 - lengthWeight + lengthWeight*float64(r.hits[m.hit].entry().length)/averageLength
+	lengthPenalty := 1 - lengthWeight + lengthWeight*float64(r.hits[m.hit].length)/r.averageLength
 	count := float64(m.use.count())
 	return float64(m.weight) * count * (saturation + 1) / (count + saturation*lengthPenalty)
 }
@@ -124,8 +128,7 @@ func (r *ranking) strength(m match) float64 {
 // Such a field says what the rest of the entry is about, so it is the rest of the score that grows.
 func (r *ranking) rewardValues(query *text.Query, matches [][]match) {
 	// own has, by lead, how much of the score is the value's own: about that of its rarest word.
-	own := make([]float64, len(r.hits))
-	rewarded := make([]bool, len(r.hits))
+	var own []float64
 	for _, phrase := range query.Phrases {
 		var rarest float64
 		for i, t := range query.Terms {
@@ -133,15 +136,18 @@ func (r *ranking) rewardValues(query *text.Query, matches [][]match) {
 				rarest = max(rarest, r.rarity(float64(len(matches[i]))))
 			}
 		}
-		r.eachWith(phrase, asValue, func(h *hit) { own[h.lead], rewarded[h.lead] = max(own[h.lead], rarest), true })
+		r.eachWith(phrase, asValue|asName, func(h *hit, u use) {
+			if own == nil {
+				own, r.rewarded = make([]float64, len(r.hits)), make([]bool, len(r.hits))
+			}
+			if r.rewarded[h.lead] = true; u&asName == 0 {
+				own[h.lead] = max(own[h.lead], rarest)
+			}
+		})
 	}
-	for _, phrase := range query.Phrases {
-		r.eachWith(phrase, asName, func(h *hit) { own[h.lead], rewarded[h.lead] = 0, true })
-	}
-	for i := range r.hits {
-		if h := &r.hits[i]; rewarded[h.lead] {
+	for i := range r.rewarded {
+		if h := &r.hits[i]; r.rewarded[h.lead] {
 			h.score += valueBonus * max(h.score-own[h.lead], 0)
-			h.rewarded = true
 		}
 	}
 }

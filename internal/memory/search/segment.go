@@ -152,7 +152,14 @@ func (s *segment) uses(word int) iter.Seq2[int, use] {
 	return func(yield func(int, use) bool) {
 		r := reader{rest: s.postings.at(word)}
 		for place := uint64(0); r.rest != ""; {
-			if place += r.number(); place >= uint64(len(s.entries)) || !yield(int(place), use(r.byte())) {
+			var step uint64
+			var u byte
+			if stepFitsInByte := len(r.rest) >= 2 && r.rest[0] < 0x80; stepFitsInByte {
+				step, u, r.rest = uint64(r.rest[0]), r.rest[1], r.rest[2:]
+			} else {
+				step, u = r.number(), r.byte()
+			}
+			if place += step; place >= uint64(len(s.entries)) || !yield(int(place), use(u)) {
 				return
 			}
 		}
