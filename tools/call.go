@@ -31,12 +31,15 @@ type call struct {
 	asked, named      iam.Named
 	detail            logged.Text
 	warnings          []string
+	// shorten, if not nil, holds the reply to what a model can afford.
+	shorten func([]byte) ([]byte, error)
 }
 
 // Result is the output of a call.
 type Result struct {
-	value any
-	log   *slog.Logger
+	value   any
+	log     *slog.Logger
+	shorten func([]byte) ([]byte, error)
 	// Warnings are the policy's, for a write that it let through.
 	Warnings []string
 }
@@ -54,6 +57,14 @@ func (r Result) Status() int {
 
 // JSON returns the output as an object, with the warnings in it.
 func (r Result) JSON() ([]byte, error) {
+	out, err := r.whole()
+	if err != nil || r.shorten == nil {
+		return out, err
+	}
+	return r.shorten(out)
+}
+
+func (r Result) whole() ([]byte, error) {
 	// An output with warnings of its own takes the policy's into the same list.
 	if own, ok := r.value.(interface{ WithWarnings([]string) any }); ok && len(r.Warnings) > 0 {
 		r.value, r.Warnings = own.WithWarnings(r.Warnings), nil
@@ -92,7 +103,7 @@ func (r *Registry) Call(ctx context.Context, caller Caller, name string, input [
 		}
 		r.s.Log.WarnContext(ctx, "attribution warning", "operation", note.Operation, "user_id", note.UserID, "tier", note.Tier, "warnings", warnings)
 	}
-	return Result{value, r.s.Log, c.warnings}, nil
+	return Result{value, r.s.Log, c.shorten, c.warnings}, nil
 }
 
 // Run is [Registry.Call] for Go values: input is anything that marshals to the

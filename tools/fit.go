@@ -6,6 +6,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"sort"
 )
 
 const (
@@ -39,11 +40,17 @@ func (op *Operation) wholeNumber(in any, name string) *int {
 }
 
 // fit runs a call so that its reply keeps to ReplyBytes. A read that takes a limit is run again with
-// the limit that fits, so its cursor is its own, also where peers gave the rows. The lists of any other
-// reply are cut short.
+// the limit that fits, so its cursor is its own, also where peers gave the rows. The lists of a reply
+// without a cursor are cut short as it is written.
 func (c *call) fit(in any, run func() (any, error)) (any, error) {
+	if !c.op.Takes("cursor") {
+		c.shorten = c.op.shorten
+	}
 	limit := c.op.wholeNumber(in, "limit")
-	if limit != nil && c.op.Takes("query") {
+	if limit == nil || !c.op.ReadOnly {
+		return run()
+	}
+	if c.op.Takes("query") {
 		*limit = min(*limit, rankedRows)
 	}
 	for {
@@ -51,45 +58,42 @@ func (c *call) fit(in any, run func() (any, error)) (any, error) {
 		if err != nil {
 			return nil, err
 		}
-		if t, ok := value.(targeted); ok {
-			c.target = t.AuditTarget()
-		}
-		raw, err := json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
-		room := ReplyBytes - c.warningBytes()
-		if err != nil || len(raw) <= room {
-			return jsontext.Value(raw), err
+		raw, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
+		if err != nil || len(raw) <= ReplyBytes {
+			return value, err
 		}
 		r, err := splitReply(raw)
-		if err != nil {
-			return nil, err
+		// A row that is larger than a reply comes alone, as a page without it would lead nowhere.
+		rows := max(r.rowsWithin(ReplyBytes-closingBytes), 1)
+		if err != nil || rows >= r.longest() || *limit != 0 && rows >= *limit {
+			return value, err
 		}
-		room -= closingBytes
-		switch rows := max(r.rowsWithin(room), 1); {
-		case limit != nil && c.op.ReadOnly && rows < r.longest() && (*limit == 0 || rows < *limit):
-			*limit = rows
-		case c.op.Takes("cursor") || r.restBytes > room:
-			// One row is larger, and a page without it would lead nowhere.
-			return jsontext.Value(raw), nil
-		default:
-			return r.cut(room, !c.op.ReadOnly)
-		}
+		*limit = rows
 	}
 }
 
-func (c *call) warningBytes() int {
-	raw, _ := json.Marshal(map[string][]string{"warnings": c.warnings}, jsontext.AllowInvalidUTF8(true)) // strings always marshal
-	return len(raw)
+// shorten cuts the lists of a reply that is too large, unless it would be so without them.
+func (op *Operation) shorten(raw []byte) ([]byte, error) {
+	if len(raw) <= ReplyBytes {
+		return raw, nil
+	}
+	r, err := splitReply(raw)
+	if err != nil || r.restBytes > ReplyBytes-closingBytes {
+		return raw, err
+	}
+	return r.cut(ReplyBytes-closingBytes, !op.ReadOnly)
 }
 
 // reply is an output, parted into its lists of rows and the rest.
 type reply struct {
+	whole     []byte
 	lists     map[string][]jsontext.Value
 	rest      map[string]any
 	restBytes int
 }
 
 func splitReply(raw []byte) (reply, error) {
-	r := reply{lists: map[string][]jsontext.Value{}, rest: map[string]any{}, restBytes: len(raw)}
+	r := reply{whole: raw, lists: map[string][]jsontext.Value{}, rest: map[string]any{}, restBytes: len(raw)}
 	var members map[string]jsontext.Value
 	if err := json.Unmarshal(raw, &members); err != nil {
 		return r, err
@@ -116,29 +120,33 @@ func (r reply) longest() (rows int) {
 	return rows
 }
 
-// rowsWithin says how many rows each list can keep.
-func (r reply) rowsWithin(room int) (rows int) {
-	for room -= r.restBytes; rows < r.longest(); rows++ {
-		for _, list := range r.lists {
-			if rows < len(list) {
-				room -= len(list[rows]) + len(",")
-			}
-		}
-		if room < 0 {
-			break
+// bytesWith is the size of the reply if each list keeps so many rows.
+func (r reply) bytesWith(rows int) int {
+	size := r.restBytes
+	for _, list := range r.lists {
+		for _, row := range list[:min(rows, len(list))] {
+			size += len(row) + len(",")
 		}
 	}
-	return rows
+	return size
+}
+
+// rowsWithin says how many rows each list can keep.
+func (r reply) rowsWithin(room int) int {
+	return sort.Search(r.longest(), func(rows int) bool { return r.bytesWith(rows+1) > room })
 }
 
 // cut shortens the lists, and counts what each lost. A write cannot be asked again, so of the rows
 // that it loses, those with something to say, such as what was dropped, are kept apart.
-func (r reply) cut(room int, written bool) (jsontext.Value, error) {
+func (r reply) cut(room int, written bool) ([]byte, error) {
 	rows, out := r.rowsWithin(room), r.rest
 	if written {
-		half := (room - r.restBytes) / 2
-		from := r.rowsWithin(room - half)
-		if remarks, more := r.remarksFrom(from, half); len(remarks)+more > 0 {
+		rows = max(rows, 1)
+		if rows >= r.longest() {
+			return r.whole, nil
+		}
+		from := max(r.rowsWithin(room/2), 1)
+		if remarks, more := r.remarksFrom(from, room-r.bytesWith(from)); len(remarks)+more > 0 {
 			rows, out["remarkable"], out["more_remarkable"] = from, remarks, more
 		}
 		out["hint"] = "Everything was saved. Only this reply is cut short."

@@ -94,7 +94,7 @@ func TestNoDefaultReplyIsLargerThanAModelCanAfford(t *testing.T) {
 func TestALargeWriteIsSavedWholeAndItsReplyKeepsWhatMatters(t *testing.T) {
 	t.Parallel()
 	type M = servertest.M
-	c := servertest.Start(t).Admin()
+	c := servertest.Start(t, "COLOPHON_ATTRIBUTION_POLICY=warn").Admin()
 	const count = 300
 	var notes []M
 	for i := range count {
@@ -103,7 +103,7 @@ func TestALargeWriteIsSavedWholeAndItsReplyKeepsWhatMatters(t *testing.T) {
 	last := c.Call("store", M{"entities": notes[count-1:]}).OK().Get("entities.0.entity_id")
 	c.Call("correct", M{"entity_id": last, "field": "text", "value": "right"}).OK()
 
-	r := c.Tool("store", M{"entities": notes}).OK().Has("truncated", "true")
+	r := c.Tool("store", M{"entities": notes}).OK().Has("truncated", "true").Contains(`"warnings":["`)
 	r.Has("omitted.entities", strconv.Itoa(count-len(r.Items("entities"))))
 	r.Has("remarkable.0.index", strconv.Itoa(count-1)).Has("remarkable.0.row.outranked_fields.0", "text")
 	if len(r.Body) > tools.ReplyBytes {

@@ -2,7 +2,9 @@ package memory_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/colophon-mcp/colophon/internal/server/servertest"
 	"github.com/colophon-mcp/colophon/internal/testenv"
@@ -51,9 +53,15 @@ func benchmarkWhere(b *testing.B, s *server) {
 		{"briefing", "recall", nil},
 	} {
 		b.Run(c.name, func(b *testing.B) {
+			var took []float64
 			for b.Loop() {
+				start := time.Now()
 				p.For(b).Call(c.operation, c.in).OK()
+				took = append(took, time.Since(start).Seconds()*1000)
 			}
+			slices.Sort(took)
+			b.ReportMetric(took[0], "fastest-ms")
+			b.ReportMetric(took[len(took)/2], "median-ms")
 		})
 	}
 }
