@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -231,6 +232,9 @@ func unknownField(place, name string, known []string) error {
 	}
 	if meant := text.Suggest(name, known); meant != "" {
 		return err.WithHint("Did you mean %s?", meant)
+	}
+	if slices.Contains(known, "where") {
+		return err.WithHint("The fields are: %s. For a field of the entities, use where: {%s: value}.", strings.Join(known, ", "), fault.Quote(name))
 	}
 	return err.WithHint("The fields are: %s.", strings.Join(known, ", "))
 }

@@ -45,9 +45,11 @@ func (c Caller) asker() federation.Asker {
 	return who
 }
 
-// briefly has the descriptions of the inputs that most tools repeat. The instructions and the manual say more.
+// briefly has what a model is told of some inputs, above all those that most tools repeat. The manual says more.
 var briefly = map[string]string{
-	"min_tier": "", "cursor": "", "user_id": "", "workspace": "", "idempotency_key": "",
+	"min_tier": "", "cursor": "", "user_id": "", "workspace": "", "idempotency_key": "", "limit": "", "entity_type": "",
+	"writer": "client:<name> or agent:<thumbprint>.", "search": "Words to look for.",
+	"value":   "The right value. Write a list, a map or a number as JSON.",
 	"library": "A name or uid.", "source": "local, all or federated:<host>.",
 }
 

@@ -23,7 +23,7 @@ func (r *Registry) declareMemoryReads() {
 
 	declareTool(r, Operation{
 		Name: "search", Title: "Search the memory", need: readsMemory, ReadOnly: true,
-		Description: "Page through ranked snippets with full stamps. Prefer recall.",
+		Description: "Page through ranked snippets, each with its writer's full stamp. To answer a question, use recall.",
 	}, scoped(m.Find.Search))
 
 	declareTool(r, Operation{

@@ -47,8 +47,7 @@ func (r *Registry) declareSession() {
 	anyone := iam.Need{Capability: iam.AnyUser}
 	declareTool(r, Operation{
 		Name: "get_session_identity", Title: "Who am I", need: anyone, ReadOnly: true,
-		Description: "Show which user and agent this server takes you for, your trust tier, the libraries you can reach, " +
-			"and whether you may write. Call it if a write is refused: its hint says what to change.",
+		Description: "Show your user, agent and trust tier. If a write is refused, its hint says what to change.",
 	}, preflight)
 	declare(r, Operation{
 		Name: "get-session", Route: "GET /session", need: anyone, ReadOnly: true,
@@ -65,8 +64,7 @@ func (r *Registry) declareSession() {
 
 	declareTool(r, Operation{
 		Name: "list_libraries", Title: "List libraries", need: iam.Need{Capability: iam.MemoryRead}, ReadOnly: true,
-		Description: "List the libraries you can read, and which of them you can write to. All memory lives in a library: " +
-			"the user's personal one, or one shared with a team. Other tools take a uid or name from here as library.",
+		Description: "List the libraries that you can read or write: the user's personal one, and any shared ones.",
 	}, func(_ context.Context, c *call, _ placeOnly) (libraryList, error) {
 		return libraryList{c.scope.Libraries()}, nil
 	})

@@ -86,6 +86,11 @@ func TestRecall(t *testing.T) {
 			p.recall(t, M{"query": "Ada"}).Contains("London").Contains("anything").Contains("more_facts")
 			p.recall(t, M{"query": "Ada", "max_tokens": 4000}).Contains("volume 0 ").Lacks("more_facts")
 
+			p.link(r.Get("results.0.id"), "works_at", p.store(M{"entity_type": "company", "name": "Acme"})).OK()
+			if r := p.recall(t, M{"query": "where does Ada work"}).Has("results.0.links.0.to", "Acme"); len(r.Body) > recallBytes/3 {
+				t.Errorf("the link drowns in facts: %s", r)
+			}
+
 			p.do("quarantine", M{"writer": "client:tester"}).OK()
 			p.recall(t, M{"query": "Ada allergic"}).Contains("walnuts").Lacks("anything").Lacks("tester")
 		},

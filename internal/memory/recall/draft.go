@@ -103,7 +103,14 @@ func (r *recalling) entity(ctx context.Context, q store.Querier, p pick) (*draft
 	if d.head.By, err = r.sign(ctx, q, p.Seen, d.facts, p.Cells[nameField].Observation); err != nil {
 		return nil, err
 	}
-	return d, r.readLinks(ctx, q, p.Seen, d)
+	if err := r.readLinks(ctx, q, p.Seen, d); err != nil {
+		return nil, err
+	}
+	// Where a link is the answer, as to "where does she work?", a few facts are enough.
+	if len(d.links) > 0 && d.links[0].score > 0 && !d.matches() && len(d.facts) > 0 {
+		d.facts = d.facts[:within(d.facts, smallEntity, smallEntity)]
+	}
+	return d, nil
 }
 
 // alias returns the former name that matches better than the name does, or "".
@@ -234,8 +241,8 @@ func (r *recalling) readLinks(ctx context.Context, q store.Querier, e entities.S
 		if by := r.by(rel.Author); by != d.head.By {
 			l.By = by
 		}
-		if d.matcher != nil {
-			l.score = d.matcher.Score(l.Type + " " + *end)
+		if r.topic != nil {
+			l.score = r.topic.beyond(e.Name(), l.Type+" "+*end)
 		}
 		d.links = append(d.links, l)
 	}

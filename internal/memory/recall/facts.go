@@ -117,10 +117,23 @@ func newTopic(query string) *topic {
 	return t
 }
 
-// score marks the facts that match. A word counts for more the fewer facts have it, and
-// one that is in the entity's name has only served to find the entity.
+// wordsBeyond leaves out the words that are in an entity's name, which have only served to find it.
+func (t *topic) wordsBeyond(name string) []*text.Matcher {
+	const inName = 0.7
+	return slices.DeleteFunc(slices.Clone(t.words), func(word *text.Matcher) bool { return word.Score(name) >= inName })
+}
+
+// beyond says how well a text matches the words that are not in a name.
+func (t *topic) beyond(name, line string) (score float64) {
+	for _, word := range t.wordsBeyond(name) {
+		score += word.Score(line)
+	}
+	return score
+}
+
+// score marks the facts that match. A word counts for more the fewer facts have it.
 func (t *topic) score(facts []fact, name string) {
-	const inName, nearBest = 0.7, 0.4
+	const nearBest = 0.4
 	var candidates []*fact
 	var texts []string
 	for i, f := range facts {
@@ -129,10 +142,7 @@ func (t *topic) score(facts []fact, name string) {
 		}
 	}
 	var best float64
-	for _, word := range t.words {
-		if word.Score(name) >= inName {
-			continue
-		}
+	for _, word := range t.wordsBeyond(name) {
 		scores, holders := make([]float64, len(texts)), 0.0
 		for i, line := range texts {
 			if scores[i] = word.Score(line); scores[i] > 0 {
