@@ -93,28 +93,35 @@ func (s *Service) shelve(ctx context.Context, q store.Querier, sel Selection, li
 	if err != nil {
 		return sh, err
 	}
-	for _, c := range clues {
-		if c.test.sql != "" {
-			sh.filter = sh.filter.and(c.test.sql, c.test.args...)
-		}
+	for i, c := range clues {
 		if sh.keys == nil {
 			sh.keys = c.keys
 		}
-	}
-	for _, c := range clues {
 		count, err := store.Value[int](q.Row(ctx, `SELECT COUNT(*) FROM (`+c.ids.sql+` LIMIT `+strconv.Itoa(few+1)+`) counted`, c.ids.args...))
 		if err != nil {
 			return sh, err
 		}
 		if count <= few {
 			// The concatenation keeps the planners off the library's index.
-			where := sh.filter.and(`s.library_id || '' = ?`, library).and(`s.id IN (`+c.ids.sql+` LIMIT `+strconv.Itoa(few)+`)`, c.ids.args...)
+			where := sh.filter.testing(clues[:i]).testing(clues[i+1:]).and(`s.library_id || '' = ?`, library)
+			where = where.and(`s.id IN (`+c.ids.sql+` LIMIT `+strconv.Itoa(few)+`)`, c.ids.args...)
 			found, err := store.All(ctx, q, scanPlace, `SELECT s.updated_at, s.id FROM snapshots s WHERE `+where.sql, where.args...)
 			sh.all = append([]place{}, found...)
 			return sh, err
 		}
 	}
+	sh.filter = sh.filter.testing(clues)
 	return sh, nil
+}
+
+// testing adds the tests of some clues to a condition.
+func (c clause) testing(clues []clue) clause {
+	for _, clue := range clues {
+		if clue.test.sql != "" {
+			c = c.and(clue.test.sql, clue.test.args...)
+		}
+	}
+	return c
 }
 
 func scanPlace(row store.Scanner) (p place, err error) {
@@ -145,7 +152,7 @@ func (s *Service) clues(ctx context.Context, q store.Querier, sel Selection, lib
 		if values := c.values(); values != nil {
 			clues = append(clues, s.valueClue(library, c.field, values))
 		} else if days, ok := c.days(); ok {
-			clues = append(clues, dateClue(library, sel.Rank, days))
+			clues = append(clues, dateClue(library, days))
 		}
 	}
 	if clues == nil {
@@ -213,14 +220,9 @@ func (c condition) days() (days span, ok bool) {
 	return days, ok
 }
 
-func dateClue(library string, rank int, days span) clue {
-	from, to := entities.InstantsOf(days.from, days.to)
-	highs, args := store.In(ranksFrom(rank))
+func dateClue(library string, days span) clue {
 	return clue{
-		ids: clause{
-			`SELECT entity_id || '.' || low FROM timeline_events WHERE high IN ` + highs + ` AND library_id = ? AND occurs_at BETWEEN ? AND ? AND day BETWEEN ? AND ?`,
-			append(args, library, from, to, days.from, days.to),
-		},
+		ids: clause{`SELECT entity_id || '.' || low FROM timeline_events WHERE library_id = ? AND day BETWEEN ? AND ?`, []any{library, days.from, days.to}},
 		test: clause{
 			`EXISTS (SELECT 1 FROM timeline_events t WHERE t.entity_id = substr(s.id, 1, length(s.id) - 2) AND t.low = s.low AND t.day BETWEEN ? AND ?)`,
 			[]any{days.from, days.to},

@@ -50,8 +50,8 @@ type Timeline struct {
 	core.Noted
 }
 
-// InstantsOf returns microseconds between which lies every time that is written with a date from one day to another, in any zone.
-func InstantsOf(firstDay, lastDay int64) (from, to int64) {
+// instantsOf returns microseconds between which lies every time that is written with a date from one day to another, in any zone.
+func instantsOf(firstDay, lastDay int64) (from, to int64) {
 	const day, widestOffset = int64(moment.Day / time.Microsecond), int64(25 * time.Hour / time.Microsecond)
 	return firstDay*day - widestOffset, (lastDay+1)*day + widestOffset
 }
@@ -68,7 +68,7 @@ func (in TimelineInput) listing(after place) listing {
 		}
 	}
 	// The index has only the instants, so those bound the stretch that is read.
-	from, to := InstantsOf(in.StartDate.Day(), in.EndDate.Day())
+	from, to := instantsOf(in.StartDate.Day(), in.EndDate.Day())
 	if !in.StartDate.IsZero() && after.At < from {
 		after = place{At: from}
 	}
@@ -180,8 +180,8 @@ func Authors(ctx context.Context, q store.Querier, observations []string) (map[s
 // DatedAround lists the snapshots that have the dates nearest to a day: up to limit
 // of those before it, and as many from it on, which are at most some days ahead.
 func DatedAround(ctx context.Context, q store.Querier, scope iam.Scope, entityType string, rank int, day, daysAhead int64, limit int) (ids []string, err error) {
-	from, to := InstantsOf(day, day+daysAhead)
-	_, endOfEve := InstantsOf(day, day-1)
+	from, to := instantsOf(day, day+daysAhead)
+	_, endOfEve := instantsOf(day, day-1)
 	for _, l := range []listing{
 		{where: `occurs_at BETWEEN ? AND ? AND day >= ?`, args: []any{from, to, day}, order: "occurs_at, id"},
 		{where: `occurs_at <= ? AND day < ?`, args: []any{endOfEve, day}, order: "occurs_at DESC, id DESC"},
