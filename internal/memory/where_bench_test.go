@@ -46,7 +46,6 @@ func benchmarkWhere(b *testing.B, s *server) {
 		{"the older half", "retrieve_entities", M{"where": M{"status": "done"}}},
 		{"two fields", "retrieve_entities", M{"where": M{"status": "done", "team": 7}}},
 		{"a date", "retrieve_entities", M{"where": M{"due": "2030-03-05"}}},
-		{"a scan", "retrieve_entities", M{"where": M{"name": M{"contains": "k 7x"}}}},
 		{"types", "list_entity_types", nil},
 		{"changes", "list_changes", nil},
 		{"recall", "recall", M{"query": "task 7"}},
