@@ -94,6 +94,11 @@ func (r *Registry) declareMending() {
 	}, stamped(m.Writes.UndoMerge))
 
 	declare(r, Operation{
+		Name: "move-entity", need: writes, paths: changePaths, Destructive: true,
+		Description: "Move an entity to another library, with its history and stamps. It gets a new id, and loses its links.",
+	}, stamped(m.Portable.Move))
+
+	declare(r, Operation{
 		Name: "list-deleted-relationships", need: reads, ReadOnly: true, Description: "List the removed links, the last removed first, each with who removed it.",
 	}, scoped(m.Entities.DeletedLinks))
 

@@ -10,6 +10,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/recall"
+	"github.com/colophon-mcp/colophon/internal/memory/snapshot"
 	"github.com/colophon-mcp/colophon/internal/memory/writes"
 )
 
@@ -29,7 +30,8 @@ type field struct {
 
 func entityPage(v *visit) {
 	read := v.reading()
-	entity := ask[entities.Snapshot](v, "retrieve_entity_snapshot", entities.SnapshotInput{EntityID: v.id(), Read: read}).Entity
+	current := ask[entities.Snapshot](v, "retrieve_entity_snapshot", entities.SnapshotInput{EntityID: v.id(), Read: read})
+	entity := current.Entity
 	history := ask[entities.Observations](v, "list_observations", entities.ObservationsInput{EntityID: v.id(), Request: v.paging(), Read: read})
 	around := ask[entities.Neighborhood](v, "retrieve_graph_neighborhood", entities.NeighborhoodInput{NodeID: v.id(), Read: read})
 
@@ -48,11 +50,12 @@ func entityPage(v *visit) {
 	v.learnNames()
 	v.show(entityView, entityName(entity), struct {
 		entities.Entity
-		Rows    []field
-		History entities.Observations
-		Graph   graph
-		Pinned  bool
-	}{entity, fields, history, drawGraph(around), slices.ContainsFunc(fields, v.isPin)})
+		Rows      []field
+		History   entities.Observations
+		Graph     graph
+		Pinned    bool
+		Corrected []string
+	}{entity, fields, history, drawGraph(around), slices.ContainsFunc(fields, v.isPin), current.Corrected})
 }
 
 func (v *visit) entityRef() writes.EntityRef { return writes.EntityRef{EntityID: v.id()} }
@@ -96,6 +99,26 @@ func pinEntity(v *visit) {
 	v.done(entityPath(v.id()), done)
 }
 
+// addField writes an ordinary value, which an agent can change later.
+func addField(v *visit) {
+	name := v.r.PostForm.Get("field")
+	if name == "entity_id" || name == "entity_type" {
+		v.check(fault.Invalid("a field cannot be called %s", name))
+	}
+	entity := writes.EntityInput{"entity_id": snapshot.Quote(v.id()), name: v.correction()}
+	written := ask[writes.Written](v, "store", writes.StoreInput{Entities: []writes.EntityInput{entity}})
+	if len(written.Entities[0].Outranked) > 0 {
+		v.done(entityPath(v.id()), "That field has a correction, which still counts. Release it, or correct the field again.")
+		return
+	}
+	v.done(entityPath(v.id()), "The field is saved.")
+}
+
+func releaseField(v *visit) {
+	v.do("release-correction", writes.ReleaseInput{EntityRef: v.entityRef(), Field: v.r.PostForm.Get("field")})
+	v.done(entityPath(v.id()), "The correction is released. Agents can change the field again.")
+}
+
 func deleteEntity(v *visit) {
 	v.do("delete_entity", v.entityRef())
 	v.done("/memory/deleted/", "The entity is hidden from every read. You can restore it here.")
@@ -109,4 +132,9 @@ func restoreEntity(v *visit) {
 func eraseEntity(v *visit) {
 	v.do("erase-entity", v.entityRef())
 	v.done("/memory/", "The entity is erased. Backups made before now still hold it.")
+}
+
+func restoreLink(v *visit) {
+	link := ask[writes.Related](v, "restore-relationship", writes.LinkRef{RelationshipID: v.id()})
+	v.done(entityPath(link.SourceID), "The link is back.")
 }

@@ -207,3 +207,24 @@ func TestFederationPages(t *testing.T) {
 	given.Call("retrieve_entities", everywhere).OK().Lacks("At work")
 	atHome.Get("/federation/").Submit("/remove/").Says("None yet")
 }
+
+func TestAddingReleasingAndRestoringByHand(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	agent, tab := s.Admin().Named("agent"), s.AdminTab()
+	id := agent.Call("store", note("Plan")).OK().Get("entities.0.entity_id")
+	storeCity := func() servertest.Reply {
+		return agent.Call("store", M{"entities": []M{{"entity_id": id, "city": "Rome"}}}).OK()
+	}
+	page := tab.Get("/memory/entities/"+id+"/").Submit("/add/", "field", "city", "value", "Oslo").Says("Oslo").Lacks("Release")
+	storeCity().Lacks("outranked")
+	page = page.Submit("/correct/", "field", "city", "remove", "on").Says("Release city")
+	storeCity().Contains("outranked")
+	page.Submit("/release/", "field", "city").Lacks("Release city")
+	storeCity().Lacks("outranked")
+
+	link := agent.Call("create_relationship", M{"relationship_type": "follows", "source_entity_id": id, "target_entity_id": id}).OK().Get("relationship_id")
+	agent.Call("delete_relationship", M{"relationship_id": link}).OK()
+	tab.Get("/memory/deleted/").Click("Removed links").Says("Plan follows Plan").Submit("/restore/").Says("The link is back")
+	agent.Call("list_relationships", M{"entity_id": id}).Has("relationships.0.relationship_id", link)
+}

@@ -79,3 +79,27 @@ func deletedPage(v *visit) {
 	v.learnNames()
 	v.show(deletedView, "Deleted", ask[entities.Entities](v, "list-deleted-entities", entities.DeletedInput{Request: v.paging()}))
 }
+
+var deletedLinksView = newView("deleted-links")
+
+// A namedLink is a link with the names of its ends.
+type namedLink struct {
+	entities.Relationship
+	From, To string
+}
+
+func deletedLinksPage(v *visit) {
+	deleted := ask[entities.Relationships](v, "list-deleted-relationships", entities.DeletedLinksInput{Request: v.paging()})
+	nameOf := func(id string) string {
+		return entityName(ask[entities.Snapshot](v, "retrieve_entity_snapshot", entities.SnapshotInput{EntityID: id}).Entity)
+	}
+	var links []namedLink
+	for _, link := range deleted.Relationships {
+		links = append(links, namedLink{link, nameOf(link.SourceID), nameOf(link.TargetID)})
+	}
+	v.learnNames()
+	v.show(deletedLinksView, "Removed links", struct {
+		Links      []namedLink
+		NextCursor string
+	}{links, deleted.NextCursor})
+}

@@ -22,7 +22,8 @@ func consoleRoutes() []route {
 
 		{"/memory/", memoryPage, nil},
 		{"/memory/deleted/", deletedPage, forms{"{id}/restore/": restoreEntity, "{id}/erase/": eraseEntity}},
-		{"/memory/entities/{id}/", entityPage, forms{"correct/": correctField, "pin/": pinEntity, "delete/": deleteEntity, "erase/": eraseEntity}},
+		{"/memory/deleted-links/", deletedLinksPage, forms{"{id}/restore/": restoreLink}},
+		{"/memory/entities/{id}/", entityPage, forms{"add/": addField, "correct/": correctField, "release/": releaseField, "pin/": pinEntity, "delete/": deleteEntity, "erase/": eraseEntity}},
 		{documentsPath, documentsPage, forms{uploadForm: uploadDocuments, "jobs/{id}/retry/": retryJob, "items/{id}/delete/": deleteDocument, "items/{id}/erase/": eraseDocument}},
 		{deletedDocumentsPath, deletedDocumentsPage, forms{"{id}/restore/": restoreDocument, "{id}/erase/": eraseDocument}},
 		{documentsPath + "passages/{id}/", passagePage, nil},

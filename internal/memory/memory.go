@@ -55,7 +55,7 @@ func New(db *store.DB, vault *keys.Vault, now func() time.Time, limits core.Limi
 	s.Recall = &recall.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Browse: s.Browse}
 	s.Writers = &writers.Service{Base: base}
 	s.Quarantine = &quarantine.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Subjects: s.subjects}
-	s.Portable = &portable.Service{Base: base, Entities: s.Entities, Writes: s.Writes, Documents: s.Documents}
+	s.Portable = &portable.Service{Base: base, Entities: s.Entities, Writes: s.Writes, Documents: s.Documents, Quarantine: s.Quarantine}
 	return s
 }
 

@@ -3,6 +3,7 @@ package memory_test
 import (
 	"encoding/json/jsontext"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -195,7 +196,9 @@ func listOfDuplicates(t *testing.T, _ *server, p place) {
 // export returns the records of the library, without its documents.
 func (p place) export() (records []jsontext.Value) {
 	for _, record := range p.all("export-records", M{}, "records", "") {
-		records = append(records, jsontext.Value(record))
+		if !strings.Contains(record, `"type":"document"`) {
+			records = append(records, jsontext.Value(record))
+		}
 	}
 	return records
 }
@@ -228,4 +231,48 @@ func importSaysItsDamage(_ *testing.T, _ *server, p place) {
 	in["dry_run"] = false
 	p.do("import-records", in).OK().Has("corrections", "1").Has("deletions", "1")
 	p.snapshot(b).Refused("NOT_FOUND")
+}
+
+func TestMovingAnEntity(t *testing.T) {
+	t.Parallel()
+	servertest.Each(t, func(t *testing.T, s *server) {
+		p, there := newPlace(t, s), newPlace(t, s)
+		good, bad := p.signed("good"), p.as(p.Named("bad"))
+		id, other := good.id(person("Ada", M{"facts": "movedsecret", "born": "1815-12-10"})), good.id(person("Bob", nil))
+		bad.id(person("Ada", M{"facts": "junk"}))
+		good.merge(good.id(person("Countess", M{"facts": "titled"})), id).OK()
+		good.link(id, "knows", other).OK()
+		namesake := there.id(M{"entity_type": "contact", "name": "Ada"})
+		stamps := func(p place, id string) []string {
+			return p.all("list_observations", M{"entity_id": id}, "observations", "attribution")
+		}
+		before, move := stamps(p, id), M{"entity_id": id, "to_library": there.library}
+
+		quarantine := p.quarantine("bad")
+		p.do("move-entity", move).Refused("CONFLICT").Contains("quarantine")
+		p.do("undo-quarantine", M{"quarantine_id": quarantine}).OK()
+		p.do("move-entity", M{"entity_id": id}).Refused("CONFLICT")
+		colleague := s.NewUser("colleague", "writer").For(t)
+		p.Call("set-member", M{"library": p.library, "user_id": colleague.UserID, "role": "writer"}).OK()
+		colleague.Call("move-entity", move).Refused("NOT_FOUND")
+		colleague.Call("move-entity", M{"entity_id": id, "library": "Personal"}).Refused("FORBIDDEN")
+		colleague.Call("retrieve_entities", M{"library": "Personal"}).Has("entities", "[]")
+
+		moved := good.do("move-entity", move).OK().Has("observations", "4").Has("dropped_relationships.0.target_entity_id", other).
+			Has("similar.0.entity_id", namesake).Get("entity_id")
+		there.snapshot(moved).Has("snapshot.facts", `["movedsecret","junk","titled"]`).Has("aliases", `["Countess"]`)
+		there.under("hardware", moved).Has("snapshot.facts", `["movedsecret","titled"]`)
+		equal(t, "stamps", stamps(there, moved), before...)
+		there.do("list_timeline_events", nil).Has("events.0.entity_id", moved)
+		p.snapshot(id).Refused("NOT_FOUND")
+		p.do("list-deleted-entities", nil).Has("entities", "[]")
+		p.do("export-ledger", nil).OK().Lacks("movedsecret")
+
+		there.quarantine("bad")
+		there.do("undo-merge", M{"entity_id": moved}).OK()
+		there.snapshot(moved).Has("snapshot.facts", `["movedsecret"]`)
+		there.do("erase-entity", M{"entity_id": moved}).OK()
+		equal(t, "traces", traces(t, s, "movedsecret"))
+		p.Call("verify-ledger", nil).OK().Lacks("problem")
+	})
 }

@@ -41,7 +41,7 @@ func newPerson(t *testing.T, s *servertest.Server, name string) *person {
 	own("agent:"+agent, "writer")
 
 	for _, in := range []M{{"workspace": "default"}, {"workspace": workspace}} {
-		library := own(call("list_libraries", in).Get("libraries.0.uid"), "library", "library_uid", "allowed_libraries", "libraries")
+		library := own(call("list_libraries", in).Get("libraries.0.uid"), "library", "to_library", "library_uid", "allowed_libraries", "libraries")
 		note := M{"entity_type": "note", "text": p.secret, "due": "2031-01-01"}
 		stored := signer.Call("store", M{"library": library, "entities": []M{note, note}, "relationships": []M{
 			{"relationship_type": p.secret, "source_index": 0, "target_index": 0},

@@ -70,7 +70,7 @@ func TestKnowingAnIDGivesNothing(t *testing.T) {
 			overMCP("the server's token", s.Admin()), overREST("the server's token", s.Admin()), overREST("the key-derived token", s.Client(s.App.Root.BearerToken())),
 		}
 		personal := []string{"entity_id", "node_id", "source_entity_id", "target_entity_id", "source_id", "library", "library_uid", "chunk_id", "item_id", "job_id", "quarantine_id",
-			"from_entity_id", "into_entity_id", "merge_id", "relationship_id"}
+			"to_library", "from_entity_id", "into_entity_id", "merge_id", "relationship_id"}
 		for _, op := range s.App.Tools.Operations() {
 			f := form{t, op, parseSchema(t, op.InputSchema())}
 			slots := f.slots(victim)

@@ -177,6 +177,7 @@ type SnapshotInput struct {
 // Snapshot is the result of retrieve_entity_snapshot.
 type Snapshot struct {
 	Entity
+	Corrected []string `json:"corrected_fields,omitzero" jsonschema:"Fields that only a correction changes, also those that one removed."`
 	core.Noted
 }
 
@@ -194,6 +195,12 @@ func (s *Service) Snapshot(ctx context.Context, scope iam.Scope, in SnapshotInpu
 	for name := range out.Snapshot {
 		out.Provenance[name] = e.Cells[name].Observation
 	}
+	for name, cell := range e.Cells {
+		if cell.Corrected {
+			out.Corrected = append(out.Corrected, name)
+		}
+	}
+	slices.Sort(out.Corrected)
 	return out, nil
 }
 

@@ -25,7 +25,12 @@ type Erased struct {
 // Erase destroys an entity's content for good, whether it is live, deleted or in
 // quarantine, and that of all that is merged with it. What other users wrote can be erased only by a manager of the library.
 func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper core.Stamper, in writes.EntityRef) (Erased, error) {
-	h, err := entities.FindHead(ctx, s.DB, scope, strings.TrimSpace(in.EntityID))
+	return s.EraseAfter(ctx, scope, stamper, strings.TrimSpace(in.EntityID), eraseAction, nil)
+}
+
+// EraseAfter is Erase under another action, in one transaction with a step that still needs the content.
+func (s *Service) EraseAfter(ctx context.Context, scope iam.Scope, stamper core.Stamper, id, action string, first func(*store.Tx) error) (Erased, error) {
+	h, err := entities.FindHead(ctx, s.DB, scope, id)
 	if err != nil {
 		return Erased{}, err
 	}
@@ -33,16 +38,16 @@ func (s *Service) Erase(ctx context.Context, scope iam.Scope, stamper core.Stamp
 	if err != nil {
 		return Erased{}, err
 	}
-	out, err := s.erase(ctx, scope, stamper, h.Library, eraseAction, entities.Rows(parts...), func(tx *store.Tx) error {
+	out, err := s.erase(ctx, scope, stamper, h.Library, action, entities.Rows(parts...), first, func(tx *store.Tx) error {
 		return s.Entities.Forget(ctx, tx, scope, parts)
 	})
 	out.EntityID = h.ID
 	return out, err
 }
 
-// erase drops the content of rows, and has forget remove what was derived from them.
+// erase drops the content of rows, and has forget remove what was derived from them. first, if not nil, runs before the library is locked.
 func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper core.Stamper, library, action string, rows []ledger.Selection,
-	forget func(*store.Tx) error,
+	first, forget func(*store.Tx) error,
 ) (Erased, error) {
 	lib, err := scope.Writable(library)
 	if err != nil {
@@ -57,6 +62,11 @@ func (s *Service) erase(ctx context.Context, scope iam.Scope, stamper core.Stamp
 		return Erased{}, err
 	}
 	err = ledger.Transact(ctx, s.DB, stamp, func(tx *store.Tx) error {
+		if first != nil {
+			if err := first(tx); err != nil {
+				return err
+			}
+		}
 		if err := draft.Begin(ctx, tx); err != nil {
 			return err
 		}
@@ -95,7 +105,7 @@ func mayErase(ctx context.Context, tx *store.Tx, scope iam.Scope, lib iam.Librar
 			return err
 		}
 		if others {
-			return fault.Denied("library_role_insufficient", "other users have written to this, so erasing it needs the manager role in the library").
+			return fault.Denied("library_role_insufficient", "other users have written to this, so erasing or moving it needs the manager role in the library").
 				WithHint("Ask a manager. An entity can be hidden with delete_entity.")
 		}
 	}
@@ -122,7 +132,7 @@ func (s *Service) EraseDocument(ctx context.Context, scope iam.Scope, stamper co
 		{Table: "documents", Where: `item_id = ?`, Args: []any{item}},
 		{Table: "sources", Where: `id IN (SELECT source_id FROM documents WHERE item_id = ?)`, Args: []any{item}},
 	}
-	out, err := s.erase(ctx, scope, stamper, library, eraseDocumentAction, rows, func(tx *store.Tx) error {
+	out, err := s.erase(ctx, scope, stamper, library, eraseDocumentAction, rows, nil, func(tx *store.Tx) error {
 		return s.Documents.Forget(ctx, tx, library, item)
 	})
 	out.ItemID = item

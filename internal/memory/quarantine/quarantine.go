@@ -27,6 +27,7 @@ const (
 	undoAction          = "undo-quarantine"
 	eraseAction         = "erase-entity"
 	eraseDocumentAction = "erase-document"
+	MoveAction          = "move-entity"
 )
 
 // QuarantineInput is the input of quarantine and of preview-quarantine.

@@ -52,8 +52,8 @@ func (s selection) entries(q store.Querier, library string) (string, []any) {
 	if q.Postgres() {
 		writers = `SELECT json_array_elements_text(CAST(CAST(? AS TEXT) AS json))`
 	}
-	return `SELECT seq FROM ledger_entries WHERE library_id = ? AND seq BETWEEN ? AND ? AND at >= ? AND action NOT IN (?, ?, ?, ?) AND writer IN (` + writers + `)`,
-		[]any{library, s.First, s.Last, s.Since.UnixMicro(), quarantineAction, undoAction, eraseAction, eraseDocumentAction, store.JSON(&s.Writers)}
+	return `SELECT seq FROM ledger_entries WHERE library_id = ? AND seq BETWEEN ? AND ? AND at >= ? AND action NOT IN (?, ?, ?, ?, ?) AND writer IN (` + writers + `)`,
+		[]any{library, s.First, s.Last, s.Since.UnixMicro(), quarantineAction, undoAction, eraseAction, eraseDocumentAction, MoveAction, store.JSON(&s.Writers)}
 }
 
 // rowsOf returns the FROM and WHERE of the selected rows of a table that have not been erased.

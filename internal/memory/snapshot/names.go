@@ -112,7 +112,7 @@ func (g Group) Resolve(name string, candidates []string, writerRank int) (best [
 	own := min(writerRank, TopRank)
 	for rank := own; rank >= 0 && claim == NoClaim; rank-- {
 		for _, id := range candidates {
-			if rank < own && g.knownAbove(id, rank) {
+			if g.knownAbove(id, rank, own) {
 				continue
 			}
 			switch c := g.ClaimTo(name, id, rank); {
@@ -127,13 +127,15 @@ func (g Group) Resolve(name string, candidates []string, writerRank int) (best [
 	return slices.Compact(best), claim
 }
 
-// knownAbove reports whether the next tier up has its own idea of who an entity is.
+// knownAbove reports whether a tier above a rank, up to the writer's own, has its own idea of who an entity is.
 // Adding fields to a lower tier's entity by its id gives it none.
-func (g Group) knownAbove(id string, rank int) bool {
-	here, above := g[id].At(rank), g[id].At(rank+1)
-	if here == nil || above == nil {
-		return false
-	}
-	beganBelow := here.CreatedAt < above.CreatedAt
-	return above.Name() != "" || len(above.Aliases) > 0 || !beganBelow && !above.Absorbed
+func (g Group) knownAbove(id string, rank, own int) bool {
+	here := g[id].At(rank)
+	return here != nil && slices.ContainsFunc(g[id], func(above *View) bool {
+		if max(above.Low, rank+1) > min(above.High, own) {
+			return false
+		}
+		beganBelow := here.CreatedAt < above.CreatedAt
+		return above.Name() != "" || len(above.Aliases) > 0 || !beganBelow && !above.Absorbed
+	})
 }

@@ -183,19 +183,21 @@ func (p *plan) planObservation(ctx context.Context, i int) error {
 	}
 	p.report(o, f, before)
 
-	row.Links = []ledger.Link{
-		{Column: "entity_id", Value: e.ID}, {Column: "entity_type", Value: e.EntityType}, {Column: "kind", Value: string(f.Kind)},
-		{Column: "source_id", Value: p.result.SourceID}, {Column: "into_entity_id", Value: f.Into}, {Column: "found_by", Value: foundBy(f)},
-	}
+	row.Links = ObservationLinks(f, e.EntityType, p.result.SourceID)
 	p.rows, p.subjects = append(p.rows, row), append(p.subjects, e.ID)
 	return nil
 }
 
-func foundBy(f snapshot.Fact) string {
+// ObservationLinks are the columns that a row of observations keeps in the clear.
+func ObservationLinks(f snapshot.Fact, entityType, sourceID string) []ledger.Link {
+	foundBy := ""
 	if f.ByName {
-		return entities.FoundByName
+		foundBy = entities.FoundByName
 	}
-	return ""
+	return []ledger.Link{
+		{Column: "entity_id", Value: f.Entity}, {Column: "entity_type", Value: entityType}, {Column: "kind", Value: string(f.Kind)},
+		{Column: "source_id", Value: sourceID}, {Column: "into_entity_id", Value: f.Into}, {Column: "found_by", Value: foundBy},
+	}
 }
 
 // onlyMentions reports whether a fact that has no field but a name leaves a known entity the name that it has.
@@ -265,8 +267,18 @@ func (p *plan) planRelationship(i int) error {
 	link := WrittenRelationship{RelationshipID: cmp.Or(r.About, row.ID), Type: r.Type, Action: linkActions[r.Kind]}
 	link.SourceID, _ = p.seenByWriter(source)
 	link.TargetID, _ = p.seenByWriter(target)
+	// Where a lower tier has merged an end, the id that it lists the link under may be that of another link to this writer.
+	if p.mergedBelow(source) || p.mergedBelow(target) {
+		link.listedUnder = p.rank()
+	}
 	p.result.Relationships = append(p.result.Relationships, link)
 	return nil
+}
+
+// mergedBelow reports whether readers without a minimum tier see an entity as a part of a merge.
+func (p *plan) mergedBelow(id string) bool {
+	v := p.group[id].At(0)
+	return v != nil && v.Into != ""
 }
 
 var linkActions = map[entities.LinkKind]string{entities.Asserted: "created", entities.Unlinked: "deleted", entities.Relinked: "restored"}

@@ -46,4 +46,7 @@ type WrittenRelationship struct {
 	SourceID       string `json:"source_entity_id"`
 	TargetID       string `json:"target_entity_id"`
 	Action         string `json:"action" jsonschema:"created, deleted, restored, or confirmed if the link was there already."`
+
+	// listedUnder is the rank of the readers whose id for the link is given.
+	listedUnder int
 }

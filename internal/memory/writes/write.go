@@ -5,6 +5,7 @@ import (
 	"encoding/json/v2"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/colophon-mcp/colophon/attribution"
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -152,12 +153,7 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 	} else if w.SourceKind != "" {
 		w.origin = []ledger.Row{w.SourceRow(w.draft, w.SourceKind, []byte("{}"))}
 	}
-	// Of two values that meet in a merge, the newer is told by its observation's id.
-	ids := make([]string, len(w.Observations))
-	for i := range ids {
-		ids[i] = keys.NewID("obs", w.draft.At)
-	}
-	slices.Sort(ids)
+	ids := ObservationIDs(len(w.Observations), w.draft.At)
 	for i, o := range w.Observations {
 		w.observations = append(w.observations, row("observations", ids[i], o.body()))
 	}
@@ -170,6 +166,16 @@ func (w *write) prepare(library string, stamp attribution.Stamp) (err error) {
 		w.once, err = w.newIdempotent()
 	}
 	return err
+}
+
+// ObservationIDs returns ids for the observations of one entry, in order. Of two values that meet in a merge, the newer is told by its id.
+func ObservationIDs(n int, at time.Time) []string {
+	ids := make([]string, n)
+	for i := range ids {
+		ids[i] = keys.NewID("obs", at)
+	}
+	slices.Sort(ids)
+	return ids
 }
 
 // planEarly returns nil if the plan has to wait for the transaction.
@@ -253,7 +259,7 @@ func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []Writt
 		if w.Relationships[i].Kind != entities.Asserted {
 			continue
 		}
-		now, err := entities.LinkBetween(ctx, tx, 0, link.SourceID, link.TargetID, w.relationships[i].Key)
+		now, err := entities.LinkBetween(ctx, tx, link.listedUnder, link.SourceID, link.TargetID, w.relationships[i].Key)
 		if err != nil {
 			return nil, err
 		}
