@@ -73,7 +73,7 @@ func mergingAndParting(t *testing.T, s *server, p place) {
 	p.do("delete_entity", M{"entity_id": twin}).OK()
 	p.snapshot(ada).Refused("NOT_FOUND")
 	equal(t, "links", p.links(firm, ""))
-	p.do("restore-entity", M{"entity_id": ada}).OK()
+	p.do("restore-entity", M{"entity_id": twin}).OK()
 	p.do("undo-merge", M{"entity_id": ada}).OK()
 	p.do("erase-entity", M{"entity_id": ada}).OK()
 	p.snapshot(twin).Has("name", "Ada L.")

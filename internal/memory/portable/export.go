@@ -164,11 +164,9 @@ func (s *Service) exportRelationship(ctx context.Context, q store.Querier, scope
 		return false, err
 	}
 	r := Record{Type: RelationshipRecord, ID: id, RelationshipType: link.Type, SourceID: link.SourceID, TargetID: link.TargetID, Metadata: link.Metadata, Imported: link.Imported}
-	if r.SourceID != state.SourceID || r.TargetID != state.TargetID {
-		for _, end := range []*string{&r.SourceID, &r.TargetID} {
-			if *end, err = s.exportedAs(ctx, q, scope, *end); err != nil {
-				return false, err
-			}
+	for _, end := range []*string{&r.SourceID, &r.TargetID} {
+		if *end, err = s.exportedAs(ctx, q, scope, *end); err != nil {
+			return false, err
 		}
 	}
 	size := len(link.Imported)

@@ -41,6 +41,7 @@ type Fact struct {
 	Kind   Kind
 	Fields Fields
 	// ByName is true if the name among the fields only served to find the entity, and so must not rename it.
+	// Without a name, the writer repeated another's call that made the entity.
 	ByName bool
 	// Into is the other entity of a merge, or of its undoing.
 	Into string

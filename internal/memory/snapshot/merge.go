@@ -75,7 +75,7 @@ func (v *View) leadTo(intoID string, f Fact) {
 	if field, _ := v.Naming(); field != "" {
 		names[field] = Cell{Value: v.Cells[field].Value, Observation: v.Cells[field].Observation}
 	}
-	v.State = State{Cells: names, Aliases: v.Aliases, CreatedAt: v.CreatedAt}
+	v.State = State{Cells: names, Aliases: v.Aliases, Unnamed: v.Unnamed, CreatedAt: v.CreatedAt}
 	v.Into, v.Absorbed, v.Deleted = intoID, true, false
 	v.touch(f)
 }

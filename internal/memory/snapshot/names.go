@@ -136,6 +136,6 @@ func (g Group) knownAbove(id string, rank, own int) bool {
 			return false
 		}
 		beganBelow := here.CreatedAt < above.CreatedAt
-		return above.Name() != "" || len(above.Aliases) > 0 || !beganBelow && !above.Absorbed
+		return above.Name() != "" || len(above.Aliases) > 0 || above.Unnamed || !beganBelow && !above.Absorbed
 	})
 }

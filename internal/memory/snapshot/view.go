@@ -20,6 +20,8 @@ type State struct {
 	// Mentions are those that began or named the entity. No other mention is a part of its history.
 	Mentions  []string `json:"mentions,omitempty"`
 	CreatedAt int64    `json:"created_at"`
+	// Unnamed is set if a writer who took it for a new entity gave it no name.
+	Unnamed bool `json:"unnamed,omitzero"`
 	// Lists is the Number of the last [List] that was made.
 	Lists int `json:"lists,omitzero"`
 }
@@ -124,6 +126,9 @@ func (v *View) describe(f Fact) {
 		default:
 			v.Cells.set(field, cell)
 		}
+	}
+	if f.ByName && f.Fields.Name() == "" {
+		v.Unnamed = true
 	}
 	if f.Kind == Mentioned {
 		v.Mentions = append(v.Mentions, f.ID)

@@ -54,7 +54,7 @@ func (p *plan) subject(i int) (e *planned, byName bool, err error) {
 		return e, true, nil
 	}
 	if first := p.repeats[i]; p.reaches(first) {
-		return p.byID[first], false, nil
+		return p.byID[first], true, nil
 	}
 	return p.newEntity(keys.NewID("ent", p.draft.At), o.EntityType), false, nil
 }

@@ -28,7 +28,7 @@ func (p *plan) warn(o NewObservation, f snapshot.Fact, b before, result WrittenE
 	if field := hiddenByTitle(f, b); field != "" {
 		say("without a name, title names an entity, so this went into one that had another %s. If they are two, give each a name, or use remember.", fault.Quote(field))
 	}
-	if given := f.Fields.Name(); f.ByName && b.name != "" && !snapshot.SameName(given, b.name) && f.Kind != snapshot.Mentioned {
+	if given := f.Fields.Name(); f.ByName && given != "" && b.name != "" && !snapshot.SameName(given, b.name) && f.Kind != snapshot.Mentioned {
 		say("%s leads to the entity that is now called %s, which keeps that name.", fault.Quote(given), fault.Quote(b.name))
 	}
 	if f.Kind == snapshot.Removed {
