@@ -92,3 +92,23 @@ func benchmark(b *testing.B, s *server) {
 		})
 	}
 }
+
+// BenchmarkAddingAnItem adds one fact to a list of ten, and to one of ten thousand.
+func BenchmarkAddingAnItem(b *testing.B) {
+	s := servertest.Start(b, "COLOPHON_RATE_LIMIT=0", "COLOPHON_LOG_LEVEL=error")
+	for _, size := range []int{10, 10_000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			const addsToOne = 32
+			p := newPlace(b, s)
+			var id string
+			for i := 0; b.Loop(); i++ {
+				if i%addsToOne == 0 {
+					b.StopTimer()
+					id = p.id(person(fmt.Sprint("person ", i), M{"facts": numbered(0, size)}))
+					b.StartTimer()
+				}
+				p.id(M{"entity_id": id, "facts": []string{fmt.Sprint("A new fact, number ", i)}})
+			}
+		})
+	}
+}

@@ -66,7 +66,15 @@ func (w *write) earlierUses(ctx context.Context, tx *store.Tx) ([]idempotent, er
 		`WHERE k.lookup_key = ? AND `+core.Shown("k")+` ORDER BY k.seq`, w.idempotencyKey(w.draft.Library, w.draft.UserID, w.once.Key))
 }
 
-// replay returns the writer's own first result for the key, marked Replayed, if there is one.
+// isRetry reports whether an earlier use of the key stands for this write too: it is this writer's own, or a more trusted one's.
+func (w *write) isRetry(use idempotent) bool {
+	then, now := use.Result.Attribution, w.draft.Author.Attribution
+	// A stamp from before stamps named their credential is that of any credential.
+	sameAgent := then.CredentialID == "" && use.rank == w.draft.Rank && then.AgentThumbprint == now.AgentThumbprint && then.ClientName == now.ClientName
+	return use.writer == w.draft.Writer || sameAgent || use.rank > w.draft.Rank
+}
+
+// replay returns the first result for the write's key, marked Replayed, if this is a retry.
 //
 // What another writer sent under the key is no reason to keep this one's word out, as that other may be
 // of a lower tier or be quarantined later. So the batch is written again, to the same entities.
@@ -79,7 +87,7 @@ func (w *write) replay(ctx context.Context, tx *store.Tx) (Written, error) {
 	conflict := false
 	for _, use := range uses {
 		switch same := bytes.Equal(use.Request, w.once.Request); {
-		case same && w.draft.SameWriter(use.writer):
+		case same && w.isRetry(use):
 			use.Result.Replayed = true
 			return use.Result, nil
 		case same && w.repeats == nil:

@@ -14,7 +14,7 @@ type Written struct {
 	Library          string                `json:"library"`
 	Entities         []WrittenEntity       `json:"entities"`
 	Relationships    []WrittenRelationship `json:"relationships"`
-	Replayed         bool                  `json:"replayed,omitzero" jsonschema:"True if this is the result of an earlier call with the same idempotency_key."`
+	Replayed         bool                  `json:"replayed,omitzero" jsonschema:"True if an earlier call had the same idempotency_key and content."`
 	Warnings         []string              `json:"warnings,omitzero"`
 	ledger.Author
 }

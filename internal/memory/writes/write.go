@@ -222,6 +222,7 @@ func (w *write) commit(ctx context.Context, tx *store.Tx, p *plan) (out Written,
 		return p.result, w.Importing.save(ctx, tx, w.draft.Library)
 	}
 	out = p.result
+	out.Replayed = w.repeats != nil
 	if out.Relationships, err = w.firstAssertions(ctx, tx, out.Relationships); err != nil || w.once == nil {
 		return out, err
 	}
