@@ -8,6 +8,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/base/version"
+	"github.com/colophon-mcp/colophon/internal/memory/meaning"
 )
 
 // session is the preflight: how the server sees a request, and whether it could write.
@@ -35,8 +36,9 @@ type sessionLibrary struct {
 }
 
 type health struct {
-	Status  string `json:"status"`
-	Version string `json:"version"`
+	Status  string         `json:"status"`
+	Version string         `json:"version"`
+	Search  meaning.Status `json:"search"`
 }
 
 type libraryList struct {
@@ -56,10 +58,14 @@ func (r *Registry) declareSession() {
 
 	declareTool(r, Operation{
 		Name: "get_health", Title: "Server health", need: anyone, ReadOnly: true,
-		Description: "Check that the server and its database answer.",
-	}, func(ctx context.Context, _ *call, _ noInput) (health, error) {
-		_, err := r.s.DB.AccessVersion(ctx)
-		return health{"ok", version.Version}, err
+		Description: "Check that the server and its database answer, and whether it searches by meaning.",
+	}, func(ctx context.Context, c *call, _ noInput) (health, error) {
+		if _, err := r.s.DB.AccessVersion(ctx); err != nil {
+			return health{}, err
+		}
+		isOperator := c.User.Permits(manage(iam.IAMAdmin)) == nil
+		search, err := r.s.Memory.Vectors.Status(ctx, c.scope, isOperator)
+		return health{"ok", version.Version, search}, err
 	})
 
 	declareTool(r, Operation{

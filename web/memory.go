@@ -10,6 +10,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/core"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/find"
+	"github.com/colophon-mcp/colophon/internal/memory/meaning"
 	"github.com/colophon-mcp/colophon/internal/memory/writers"
 )
 
@@ -31,11 +32,15 @@ func memoryPage(v *visit) {
 		Writers    []option
 		Types      []string
 		Filtered   bool
+		Search     meaning.Status
 	}
 	filter := find.Filter{EntityType: v.field("type"), Writer: writers.Writer(v.field("writer"))}
 	if query := v.field("q"); query != "" {
 		found := ask[find.Results](v, "search", find.SearchInput{Query: query, Filter: filter, Request: v.paging(), Read: v.reading()})
 		data.Results, data.NextCursor = found.Results, found.NextCursor
+		data.Search = ask[struct {
+			Search meaning.Status `json:"search"`
+		}](v, "get_health", nothing).Search
 	} else {
 		found := ask[entities.Entities](v, "retrieve_entities", entities.EntitiesInput{Filter: filter, Request: v.paging(), Read: v.reading()})
 		data.Entities, data.NextCursor = found.Entities, found.NextCursor

@@ -52,6 +52,13 @@ func (s *Service) unchecked(ctx context.Context, q store.Querier, library string
 	if stale > 0 {
 		sentences = append(sentences, entitiesOrDocuments(stale)+" still waited to be rebuilt, and went unchecked")
 	}
+	hasVectors, err := store.Exists(ctx, q, `SELECT 1 FROM search_vectors WHERE library_id = ?`, library)
+	if err != nil {
+		return nil, err
+	}
+	if hasVectors {
+		sentences = append(sentences, "the vectors of the search by meaning were not checked; they can change which entries a search finds, but not what those say")
+	}
 	unindexed, err := store.Value[int](q.Row(ctx, `SELECT COUNT(*) FROM document_views WHERE library_id = ? AND indexed < total`, library))
 	if unindexed > 0 {
 		sentences = append(sentences, "indexing is unfinished for "+english.Plural(unindexed, "document", "")+

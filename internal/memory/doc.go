@@ -9,7 +9,7 @@
 // one for each minimum tier under which the entity looks different. Package entities stores the
 // views with their dates, reads them back, and hands their words to package search, the index.
 // Package documents does the same for long texts, which package chunk cuts into passages, and
-// package find answers a search from both.
+// package find answers a search from both. Package meaning adds what a model finds.
 //
 // Package twins finds entities that are probably one. Package quarantine hides a writer's entries, which package writers picks out, and has all that they
 // touched derived again. It also erases. Package portable exports and imports.

@@ -12,6 +12,7 @@ import (
 	"github.com/colophon-mcp/colophon/internal/memory/documents"
 	"github.com/colophon-mcp/colophon/internal/memory/entities"
 	"github.com/colophon-mcp/colophon/internal/memory/find"
+	"github.com/colophon-mcp/colophon/internal/memory/meaning"
 	"github.com/colophon-mcp/colophon/internal/memory/portable"
 	"github.com/colophon-mcp/colophon/internal/memory/quarantine"
 	"github.com/colophon-mcp/colophon/internal/memory/recall"
@@ -31,6 +32,7 @@ type Service struct {
 	Find       *find.Service
 	Browse     *browse.Service
 	Recall     *recall.Service
+	Vectors    *meaning.Service
 	Writers    *writers.Service
 	Quarantine *quarantine.Service
 	Portable   *portable.Service
@@ -53,6 +55,8 @@ func New(db *store.DB, vault *keys.Vault, now func() time.Time, limits core.Limi
 	s.Find = &find.Service{Base: base, Kinds: map[string]find.Owner{entities.SearchKind: s.Entities, documents.SearchKind: s.Documents}}
 	s.Browse = &browse.Service{Base: base, Entities: s.Entities, Documents: s.Documents}
 	s.Recall = &recall.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Browse: s.Browse}
+	s.Vectors = meaning.New(base, s.Find.Kinds)
+	base.Meaning = s.Vectors
 	s.Writers = &writers.Service{Base: base}
 	s.Quarantine = &quarantine.Service{Base: base, Entities: s.Entities, Documents: s.Documents, Subjects: s.subjects}
 	s.Portable = &portable.Service{Base: base, Entities: s.Entities, Writes: s.Writes, Documents: s.Documents, Quarantine: s.Quarantine}

@@ -90,6 +90,7 @@ func Examine(ctx context.Context, opts Options) Report {
 		{"signature_headers", e.signatureHeaders},
 		{"preflight", e.preflight},
 		{"tools", e.tools},
+		{"search", e.search},
 	} {
 		finding := check.run(ctx)
 		finding.Check = check.name

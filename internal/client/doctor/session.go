@@ -9,6 +9,7 @@ import (
 
 	"github.com/colophon-mcp/colophon/internal/base/fault"
 	"github.com/colophon-mcp/colophon/internal/client/login"
+	"github.com/colophon-mcp/colophon/internal/memory/meaning"
 )
 
 func (e *exam) preflight(ctx context.Context) Finding {
@@ -81,4 +82,26 @@ func (e *exam) tools(ctx context.Context) Finding {
 		return dropped
 	}
 	return finding(OK, "an MCP client sees %d tools", len(reply.Result.Tools))
+}
+
+// search says whether the server searches by meaning. Words alone are no fault, but a model that fails is one.
+func (e *exam) search(ctx context.Context) Finding {
+	if !e.admitted {
+		return finding(Skip, "needs the preflight to pass")
+	}
+	var reply struct {
+		Search *meaning.Status `json:"search"`
+	}
+	a := e.ask(ctx, e.user(), http.MethodPost, "/get_health", "{}")
+	if !a.document(&reply) || reply.Search == nil {
+		return finding(Skip, "get_health %s, and does not say how the server searches", a)
+	}
+	switch status := reply.Search; {
+	case status.Problem != "":
+		return finding(Warn, "%s", status.Problem).fix("Mend the model's setting, or run colophon model pull on the server. Search goes on without it meanwhile.")
+	case status.Model == "":
+		return finding(OK, "search goes by words alone; to search by meaning too, run colophon model pull on the server")
+	default:
+		return finding(OK, "search goes by words and meaning, with %q; %d entries wait for it", status.Model, status.Pending)
+	}
 }

@@ -28,11 +28,23 @@ type Limits struct {
 
 // Base is what every part of the memory works with.
 type Base struct {
-	DB     *store.DB
-	Vault  *keys.Vault
-	Index  *search.Index
-	Now    func() time.Time
-	Limits Limits
+	DB      *store.DB
+	Vault   *keys.Vault
+	Index   *search.Index
+	Meaning Meaning
+	Now     func() time.Time
+	Limits  Limits
+}
+
+// Meaning is the search by meaning, which package meaning provides. Without a model it finds nothing.
+type Meaning interface {
+	// Fuse returns a query's page of hits by words and meaning, or false if there is no model to ask.
+	Fuse(ctx context.Context, query search.Query) (hits []search.Hit, fused bool, err error)
+	// Notices says that a model was asked for and cannot be used, if that is so.
+	Notices() []Notice
+	// Alike and Pairs return the owners of entries that say much the same.
+	Alike(ctx context.Context, scope iam.Scope, entry search.Hit, limit int) ([]string, error)
+	Pairs(ctx context.Context, scope iam.Scope, kind string) ([][2]string, error)
 }
 
 // Blind gives the keyed hash under which content is looked up, shortened to what an index needs.

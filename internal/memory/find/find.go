@@ -1,7 +1,9 @@
 package find
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -55,36 +57,33 @@ type Results struct {
 	core.Noted
 }
 
-// Search ranks the entities and document chunks that have any of the query's words.
+// Search ranks the entities and document chunks that have any of the query's words or, with a model, its meaning.
 func (s *Service) Search(ctx context.Context, scope iam.Scope, in SearchInput) (out Results, err error) {
 	if err := in.CheckSource(); err != nil || strings.TrimSpace(in.Query) == "" {
 		return out, err
 	}
 	query := search.Query{Scope: scope, Text: in.Query, Rank: in.MinTier.Rank()}
 	out.NextCursor, err = Page(ctx, s.Base, query, in.Filter, in.Request, func(q store.Querier, hits []search.Hit) (int, error) {
-		matcher, byKind := text.NewMatcher(in.Query), map[string][]string{}
-		for _, hit := range hits {
-			byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
+		found, bodies := make(map[string]Result, len(hits)), make(map[string]string, len(hits))
+		if err := Show(ctx, q, s.Kinds, hits, func(id string, r Result, body string) { found[id], bodies[id] = r, body }); err != nil {
+			return 0, err
 		}
-		byID := make(map[string]Result, len(hits))
-		for kind, owner := range s.Kinds {
-			err := owner.Show(ctx, q, byKind[kind], func(id string, r Result, body string) {
-				r.Kind, r.Snippet = kind, matcher.Snippet(body, SnippetRunes)
-				r.Title = matcher.Snippet(r.Title, SnippetRunes)
-				byID[id] = r
-			})
-			if err != nil {
-				return 0, err
-			}
-		}
+		matcher := text.NewMatcher(in.Query)
 		for _, hit := range hits {
-			if r, ok := byID[hit.ID]; ok {
-				r.Score = hit.Score
-				out.Results = append(out.Results, r)
+			r, there := found[hit.ID]
+			if !there {
+				continue
 			}
+			body := bodies[hit.ID]
+			if hit.Meant && matcher.Score(body) == 0 {
+				body = cmp.Or(Meant(hit, body), body)
+			}
+			r.Title, r.Snippet, r.Score = matcher.Snippet(r.Title, SnippetRunes), matcher.Snippet(body, SnippetRunes), hit.Score
+			out.Results = append(out.Results, r)
 		}
 		return len(hits), nil
 	})
+	out.Notices = s.Meaning.Notices()
 	return out, err
 }
 
@@ -99,13 +98,25 @@ func Page(ctx context.Context, s *core.Base, query search.Query, filter Filter, 
 		return "", core.ErrCursor
 	}
 	query.Type, query.Limit = snapshot.NormalType(filter.EntityType), paging.Size()+1
-	err = s.DB.View(ctx, func(q store.Querier) (err error) {
-		if filter.Writer != "" {
-			if query.Writers, err = filter.Writer.Resolve(ctx, q, query.Scope); err != nil {
-				return err
-			}
+	if filter.Writer != "" {
+		if query.Writers, err = filter.Writer.Resolve(ctx, s.DB, query.Scope); err != nil {
+			return "", err
 		}
-		hits, err := ranked(ctx, s, q, query)
+	}
+	// A model works before the transaction, so that it holds no connection.
+	var hits []search.Hit
+	var fused bool
+	if query.Text != "" {
+		if hits, fused, err = s.Meaning.Fuse(ctx, query); err != nil {
+			return "", err
+		}
+	}
+	err = s.DB.View(ctx, func(q store.Querier) (err error) {
+		if fused {
+			hits, err = stillThere(ctx, q, query.Scope, hits)
+		} else {
+			hits, err = s.Index.Find(ctx, q, query)
+		}
 		if err != nil {
 			return err
 		}
@@ -118,9 +129,40 @@ func Page(ctx context.Context, s *core.Base, query search.Query, filter Filter, 
 	return next, err
 }
 
-// ranked returns a query's page of hits, best first. Every search goes through it, so it is where rankings are fused.
-func ranked(ctx context.Context, s *core.Base, q store.Querier, query search.Query) ([]search.Hit, error) {
-	return s.Index.Find(ctx, q, query)
+// stillThere leaves out the hits that were changed, hidden or erased while a model judged them.
+func stillThere(ctx context.Context, q store.Querier, scope iam.Scope, hits []search.Hit) ([]search.Hit, error) {
+	docs := make([]int64, len(hits))
+	for i, hit := range hits {
+		docs[i] = hit.Doc
+	}
+	there, err := search.Identify(ctx, q, scope, docs)
+	return slices.DeleteFunc(hits, func(hit search.Hit) bool { return there[hit.Doc].ID == "" }), err
+}
+
+// Show has the owner of each kind of hit say what to show of it.
+func Show(ctx context.Context, q store.Querier, kinds map[string]Owner, hits []search.Hit, show Shower) error {
+	byKind := map[string][]string{}
+	for _, hit := range hits {
+		byKind[hit.Kind] = append(byKind[hit.Kind], hit.ID)
+	}
+	for kind, ids := range byKind {
+		err := kinds[kind].Show(ctx, q, ids, func(id string, r Result, body string) {
+			r.Kind = kind
+			show(id, r, body)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Meant returns the piece of a hit's text that a model takes for the answer, or "".
+func Meant(hit search.Hit, body string) string {
+	if pieces := search.Pieces(hit.Kind, body); hit.Meant && hit.Piece < len(pieces) {
+		return pieces[hit.Piece]
+	}
+	return ""
 }
 
 // HitIDs lists the ids of hits, in their order.

@@ -23,8 +23,8 @@ const longestName = 200
 // A pick is an entity that is to be a result.
 type pick struct {
 	entities.Seen
-	// entry is the search entry that was hit.
-	entry string
+	// meant is the piece of it that a model takes for the answer, or "".
+	meant string
 	// why is its part of a briefing, and focus the field that put it there.
 	why, focus string
 }
@@ -124,18 +124,20 @@ func (t *topic) alias(e entities.Seen) (best string) {
 	return text.Snippet(best, nil, longestName)
 }
 
-// favour marks the facts for which an entity was picked, where no word tells: the date
-// that is due, or the page of a long list that a search hit by its meaning.
+// favour marks the facts for which an entity was picked, where no word tells: the date that is due, or what a search hit by its meaning.
 func (p pick) favour(facts []fact) {
-	if slices.ContainsFunc(facts, func(f fact) bool { return f.score > 0 }) {
-		return
+	var best float64
+	for _, f := range facts {
+		best = max(best, f.score)
 	}
-	var page string
-	if p.entry != "" && p.entry != entities.SnapshotOf(p.entry) {
-		page = p.EntryText(p.entry)
-	}
+	lines := strings.Split(p.meant, "\n")
 	for i, f := range facts {
-		if p.focus != "" && f.field == p.focus || page != "" && f.shape == item && strings.Contains(page, f.prose()) {
+		said := strings.TrimSpace(f.prose())
+		switch {
+		case said == "":
+		case f.shape == item && slices.Contains(lines, said):
+			facts[i].score = cmp.Or(best, 1)
+		case best == 0 && (f.field == p.focus || p.meant != "" && strings.Contains(said, lines[0])):
 			facts[i].favoured = true
 		}
 	}

@@ -127,7 +127,11 @@ func (s *Service) Recall(ctx context.Context, scope iam.Scope, in Input) (Output
 	} else {
 		err = r.brief(ctx, in)
 	}
-	return r.finish(), err
+	out := r.finish()
+	if r.topic != nil {
+		out.Notices = append(out.Notices, s.Meaning.Notices()...)
+	}
+	return out, err
 }
 
 // recalling is one call.
@@ -169,7 +173,11 @@ func (r *recalling) offerHit(ctx context.Context, q store.Querier, hit search.Hi
 	if err != nil || !r.Admits(seen) {
 		return err
 	}
-	return r.offerEntity(ctx, q, pick{Seen: seen, entry: hit.ID})
+	p := pick{Seen: seen}
+	if hit.Meant {
+		p.meant = find.Meant(hit, seen.EntryText(hit.ID))
+	}
+	return r.offerEntity(ctx, q, p)
 }
 
 func (r *recalling) offerEntity(ctx context.Context, q store.Querier, p pick) error {

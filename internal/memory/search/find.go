@@ -30,6 +30,11 @@ type Hit struct {
 	Score           float64
 	// Exact is set if the query is the entry's name, or one identifier that it has. Such hits come first.
 	Exact bool
+	// Doc is the entry's number. It is never given to other content.
+	Doc int64
+	// Meant is set if a model takes the entry for an answer, and Piece is then the closest of its [Pieces].
+	Meant bool
+	Piece int
 }
 
 // Find returns a page of the entries that have any of the query's terms, best first.
@@ -60,6 +65,21 @@ func identify(ctx context.Context, q store.Querier, scope iam.Scope, hits []hit,
 	for i := range hits {
 		docs[i] = hits[i].entry().doc
 	}
+	byDoc, err := Identify(ctx, q, scope, docs)
+	results := make([]Hit, len(hits))
+	for i, h := range hits {
+		results[i] = byDoc[docs[i]]
+		// An exact hit's score shows its place too.
+		results[i].Score, results[i].Exact = Rounded(h.score+float64(h.exactness)*topScore), h.exactness != inexact
+	}
+	return slices.DeleteFunc(results, func(h Hit) bool { return h.ID == "" }), err
+}
+
+// Identify returns, by doc, the entries that are still there and in a scope.
+func Identify(ctx context.Context, q store.Querier, scope iam.Scope, docs []int64) (map[int64]Hit, error) {
+	if len(docs) == 0 {
+		return nil, nil
+	}
 	// One argument for any number of entries keeps this one prepared statement.
 	from := `json_each(?) j CROSS JOIN search_entries e WHERE e.doc = j.value`
 	if q.Postgres() {
@@ -67,26 +87,19 @@ func identify(ctx context.Context, q store.Querier, scope iam.Scope, hits []hit,
 	}
 	byDoc := make(map[int64]Hit, len(docs))
 	err := store.Each(ctx, q, func(row store.Scanner) error {
-		var doc int64
 		var found Hit
 		var library, entityType string
-		err := row.Scan(&doc, &library, &entityType, &found.ID, &found.Owner, &found.Kind)
+		err := row.Scan(&found.Doc, &library, &entityType, &found.ID, &found.Owner, &found.Kind)
 		if scope.Reads(library, entityType) {
-			byDoc[doc] = found
+			byDoc[found.Doc] = found
 		}
 		return err
 	}, `SELECT e.doc, e.library_id, e.entity_type, e.item_id, e.owner_id, e.kind FROM `+from, store.JSON(&docs))
-	results := make([]Hit, len(hits))
-	for i, h := range hits {
-		results[i] = byDoc[docs[i]]
-		// An exact hit's score shows its place too.
-		results[i].Score, results[i].Exact = rounded(h.score+float64(h.exactness)*topScore), h.exactness != inexact
-	}
-	return slices.DeleteFunc(results, func(h Hit) bool { return h.ID == "" }), err
+	return byDoc, err
 }
 
-// rounded keeps four significant digits. A word that every entry has scores very little, but not nothing.
-func rounded(score float64) float64 {
+// Rounded keeps four significant digits. A word that every entry has scores very little, but not nothing.
+func Rounded(score float64) float64 {
 	const digits = 4
 	if score <= 0 {
 		return 0

@@ -138,12 +138,12 @@ func remove(ctx context.Context, tx *store.Tx, library, from string, args ...any
 
 // Clear empties the index of every library.
 func (x *Index) Clear(ctx context.Context, tx *store.Tx) error {
-	empty := `DELETE FROM `
+	empty, cascade := `DELETE FROM `, ``
 	if tx.Postgres() {
-		empty = `TRUNCATE `
+		empty, cascade = `TRUNCATE `, ` CASCADE`
 	}
-	for _, table := range []string{"search_segment_bodies", "search_segments", "search_entries"} {
-		if err := tx.Do(ctx, empty+table); err != nil {
+	for _, table := range []string{"search_embedding", "search_vectors", "search_segment_bodies", "search_segments", "search_entries"} {
+		if err := tx.Do(ctx, empty+table+cascade); err != nil {
 			return err
 		}
 	}

@@ -18,10 +18,11 @@ const (
 	sameName    Likeness = "same_name"
 	nearName    Likeness = "near_spelling"
 	shorterName Likeness = "shorter_name"
+	sameMeaning Likeness = "same_meaning"
 	unlike      Likeness = ""
 )
 
-var bySureness = []Likeness{sameName, nearName, shorterName}
+var bySureness = []Likeness{sameName, nearName, shorterName, sameMeaning}
 
 // longestWords is the most words of a name that is compared by more than its spelling. A longer one is a sentence.
 const longestWords = 8

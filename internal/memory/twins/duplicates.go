@@ -24,7 +24,7 @@ type DuplicatesInput struct {
 // Pair is two entities that may be one.
 type Pair struct {
 	Entities []Twin   `json:"entities" jsonschema:"The older first."`
-	Reason   Likeness `json:"reason" jsonschema:"same_name, near_spelling or shorter_name."`
+	Reason   Likeness `json:"reason" jsonschema:"same_name, near_spelling, shorter_name or, with a search model, same_meaning."`
 	Library  string   `json:"library"`
 }
 
@@ -57,7 +57,12 @@ func (s *Service) Duplicates(ctx context.Context, scope iam.Scope, in Duplicates
 		if err != nil {
 			return out, err
 		}
-		pairs = append(pairs, pairsAmong(lib.UID, all)...)
+		byName := pairsAmong(lib.UID, all)
+		byMeaning, err := s.pairsByMeaning(ctx, core.Only(scope, lib), byName)
+		if err != nil {
+			return out, err
+		}
+		pairs = slices.Concat(pairs, byName, byMeaning)
 	}
 	pairs = slices.DeleteFunc(pairs, func(p Pair) bool {
 		ofType := entityType == "" || p.Entities[0].EntityType == entityType || p.Entities[1].EntityType == entityType

@@ -1,10 +1,12 @@
 // Package twins finds entities that are probably one thing under two names or types.
 //
 // [Service.Similar] answers for the entities of one write, from indexes, and [Service.Duplicates]
-// goes through a whole library. Both only gather candidates; alike.go judges each pair.
+// goes through a whole library. Both only gather candidates; alike.go judges each pair by its
+// names, and meant.go those that a model has paired.
 package twins
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -27,12 +29,12 @@ type Service struct {
 type Twin struct {
 	EntityID   string `json:"entity_id"`
 	EntityType string `json:"entity_type"`
-	Name       string `json:"name"`
+	Name       string `json:"name" jsonschema:"Or, if it has none, the beginning of what it says."`
 }
 
 func twinOf(e entities.Seen) Twin {
 	const longestName = 200
-	return Twin{e.ID, e.EntityType, text.Snippet(e.Name(), nil, longestName)}
+	return Twin{e.ID, e.EntityType, text.Snippet(cmp.Or(e.Name(), description(e)), nil, longestName)}
 }
 
 const (
@@ -40,29 +42,45 @@ const (
 	mostSimilar = 3
 	// mostSearched is for how many entities of one write the word index is asked too.
 	mostSearched = 20
+	// mostEmbedded is for how many of them a model is asked.
+	mostEmbedded = 3
 	// mostCandidates is how many entities each source gives to be judged, for one name.
 	mostCandidates = 8
 )
 
 // Similar returns the likely twins of each of some entities of a library, among those that the scope reads.
-// It always finds names that differ only in spelling. If thorough, it also finds typing mistakes and shorter forms.
+// It always finds names that differ only in spelling. If thorough, it also finds typing mistakes, shorter forms and the same meaning.
 func (s *Service) Similar(ctx context.Context, scope iam.Scope, library string, written []Twin, thorough bool) ([][]Twin, error) {
+	scope = core.Only(scope, iam.Library{UID: library})
 	similar := make([][]Twin, len(written))
 	for i, e := range written {
-		candidates, err := s.spelledAlike(ctx, library, e)
-		if err == nil && thorough && i < mostSearched {
-			var found []string
-			found, err = s.wordedAlike(ctx, core.Only(scope, iam.Library{UID: library}), e)
-			candidates = append(candidates, found...)
+		var err error
+		if e.Name != "" {
+			similar[i], err = s.namedAlike(ctx, scope, library, e, thorough && i < mostSearched)
 		}
-		if err == nil {
-			similar[i], err = s.judge(ctx, scope, e, candidates)
+		if err == nil && thorough && i < mostEmbedded && len(similar[i]) == 0 {
+			similar[i], err = s.meantAlike(ctx, scope, e)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	return similar, nil
+}
+
+func (s *Service) namedAlike(ctx context.Context, scope iam.Scope, library string, e Twin, thorough bool) ([]Twin, error) {
+	candidates, err := s.spelledAlike(ctx, library, e)
+	if err != nil {
+		return nil, err
+	}
+	if thorough {
+		found, err := s.wordedAlike(ctx, scope, e)
+		if err != nil {
+			return nil, err
+		}
+		candidates = append(candidates, found...)
+	}
+	return s.judge(ctx, scope, e, candidates)
 }
 
 func (s *Service) spelledAlike(ctx context.Context, library string, e Twin) ([]string, error) {

@@ -101,9 +101,7 @@ func (p *plan) report(o NewObservation, f snapshot.Fact, b before) {
 		p.renamed = append(p.renamed, id)
 	}
 	if _, after := p.group.Whole(f.Entity, 0); after.Live() {
-		if renamed || result.Action == "created" {
-			result.newName = after.Name()
-		}
+		result.name, result.isNews = after.Name(), renamed || result.Action == "created"
 		result.Outranked = outranked(f, after)
 		result.Dropped = dropped(f, b, after)
 		p.warn(o, f, b, result)

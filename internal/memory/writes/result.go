@@ -35,8 +35,9 @@ type WrittenEntity struct {
 	Dropped       []Dropped    `json:"dropped,omitempty" jsonschema:"What the write took out. The history still has it."`
 	Similar       []twins.Twin `json:"similar,omitempty" jsonschema:"Entities that this may be a twin of. If it is, call merge_entities."`
 
-	// newName is its name, if the write made or renamed it.
-	newName string
+	// isNews is true if the write made or renamed it.
+	isNews bool
+	name   string
 }
 
 // WrittenRelationship is what became of one relationship.

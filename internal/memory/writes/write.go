@@ -75,8 +75,8 @@ func (w *write) addSimilar(ctx context.Context, written []WrittenEntity) {
 	var named []twins.Twin
 	var results []*WrittenEntity
 	for i, e := range written {
-		if e.newName != "" {
-			named = append(named, twins.Twin{EntityID: e.EntityID, EntityType: e.EntityType, Name: e.newName})
+		if e.isNews {
+			named = append(named, twins.Twin{EntityID: e.EntityID, EntityType: e.EntityType, Name: e.name})
 			results = append(results, &written[i])
 		}
 	}
