@@ -105,8 +105,8 @@ func (f *fusion) answers(pool []*candidate) (hits []search.Hit) {
 const (
 	// Below fairShare a match by meaning alone is weak.
 	fairShare = 0.1
-	// Cross-encoders know fewer languages than embedders, so from sureShare on one is not asked whether it agrees.
-	sureShare = 0.35
+	// Cross-encoders miss paraphrases and know fewer languages than embedders, so from sureShare on one need not agree.
+	sureShare = 0.15
 )
 
 func (f *fusion) above(c *candidate, share float32) bool {

@@ -68,10 +68,7 @@ func (w *write) earlierUses(ctx context.Context, tx *store.Tx) ([]idempotent, er
 
 // isRetry reports whether an earlier use of the key stands for this write too: it is this writer's own, or a more trusted one's.
 func (w *write) isRetry(use idempotent) bool {
-	then, now := use.Result.Attribution, w.draft.Author.Attribution
-	// A stamp from before stamps named their credential is that of any credential.
-	sameAgent := then.CredentialID == "" && use.rank == w.draft.Rank && then.AgentThumbprint == now.AgentThumbprint && then.ClientName == now.ClientName
-	return use.writer == w.draft.Writer || sameAgent || use.rank > w.draft.Rank
+	return w.draft.SameWriter(use.writer) || use.rank > w.draft.Rank
 }
 
 // replay returns the first result for the write's key, marked Replayed, if this is a retry.
