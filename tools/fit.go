@@ -26,7 +26,7 @@ func (c *call) isBounded(in any) bool {
 		size := c.op.wholeNumber(in, name)
 		return size != nil && *size != 0
 	}
-	return c.Transport == modelTransport && !given("limit") && !given("max_tokens")
+	return c.Transport == modelTransport && !c.op.wholeReply && !given("limit") && !given("max_tokens")
 }
 
 // wholeNumber points to an input by its name, or is nil if the operation takes none such.

@@ -103,12 +103,13 @@ func TestALargeWriteIsSavedWholeAndItsReplyKeepsWhatMatters(t *testing.T) {
 	last := c.Call("store", M{"entities": notes[count-1:]}).OK().Get("entities.0.entity_id")
 	c.Call("correct", M{"entity_id": last, "field": "text", "value": "right"}).OK()
 
-	r := c.Tool("store", M{"entities": notes}).OK().Has("truncated", "true").Contains(`"warnings":["`)
+	r := c.Tool("remember", M{"entities": notes}).OK().Has("truncated", "true").Contains(`"warnings":["`)
 	r.Has("omitted.entities", strconv.Itoa(count-len(r.Items("entities"))))
 	r.Has("remarkable.0.index", strconv.Itoa(count-1)).Has("remarkable.0.row.outranked_fields.0", "text")
 	if len(r.Body) > tools.ReplyBytes {
 		t.Errorf("the reply has %d bytes", len(r.Body))
 	}
 	c.Call("retrieve_entities", M{"limit": 500}).Has("entities.#", strconv.Itoa(count))
-	c.Call("store", M{"entities": notes}).Has("entities.#", strconv.Itoa(count)).Lacks("truncated")
+	c.Call("remember", M{"entities": notes}).Has("entities.#", strconv.Itoa(count)).Lacks("truncated")
+	c.Tool("store", M{"entities": notes}).Has("entities.#", strconv.Itoa(count)).Lacks("truncated")
 }

@@ -47,7 +47,7 @@ func (r *Registry) declareMemoryWrites() {
 	}, stamped(m.Writes.Remember))
 
 	declareTool(r, Operation{
-		Name: "store", Title: "Replace fields", need: writesMemory, paths: storePaths,
+		Name: "store", Title: "Replace fields", need: writesMemory, paths: storePaths, wholeReply: true,
 		Description: "Set fields of entities exactly. Unlike remember, it replaces a whole list or map, and null removes a field. " +
 			"The same type and name (or title), or an entity_id, is the same entity.",
 	}, stamped(m.Writes.Store))

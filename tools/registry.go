@@ -71,6 +71,8 @@ type Operation struct {
 	// fields are those of in. A tool accepts the unlisted ones without showing them to a model.
 	fields   []field
 	unlisted []string
+	// wholeReply keeps the reply from being cut short over MCP, where programs rely on a row for each row that they sent.
+	wholeReply bool
 	// extraDepth is how much deeper than the limit its input may nest.
 	extraDepth int
 	// handler points to the typed function that run calls.
