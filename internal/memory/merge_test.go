@@ -12,14 +12,15 @@ import (
 
 func TestMending(t *testing.T) {
 	cases(t, map[string]func(*testing.T, *server, place){
-		"merging and parting":       mergingAndParting,
-		"a merge is a row":          mergeIsARow,
-		"bad merges":                badMerges,
-		"removing a link":           removingALink,
-		"similar names":             similarNames,
-		"a list of duplicates":      listOfDuplicates,
-		"export, erase and import":  exportEraseImport,
-		"an import says its damage": importSaysItsDamage,
+		"merging and parting":            mergingAndParting,
+		"a merge is a row":               mergeIsARow,
+		"bad merges":                     badMerges,
+		"merges and aliases have limits": mendingLimits,
+		"removing a link":                removingALink,
+		"similar names":                  similarNames,
+		"a list of duplicates":           listOfDuplicates,
+		"export, erase and import":       exportEraseImport,
+		"an import says its damage":      importSaysItsDamage,
 	}, encrypted)
 }
 
@@ -117,6 +118,26 @@ func badMerges(t *testing.T, s *server, p place) {
 	p.merge(b, a).Refused("CONFLICT")
 	p.merge(p.id(person("C", nil)), a).OK().Has("entity_id", b)
 	p.do("undo-merge", M{"entity_id": a}).Refused("INVALID_ARGUMENT").Contains("merge_id")
+}
+
+func mendingLimits(_ *testing.T, _ *server, p place) {
+	const most = 100
+	records := []M{}
+	for i := range most {
+		records = append(records, M{"type": "observation", "id": fmt.Sprint("o", i), "entity_id": fmt.Sprint("e", i), "entity_type": "note", "fields": M{"name": fmt.Sprint(i)}})
+		if i > 0 {
+			records = append(records, M{
+				"type": "observation", "id": fmt.Sprint("m", i), "entity_id": fmt.Sprint("e", i), "entity_type": "note", "kind": "merge", "into_entity_id": "e0",
+			})
+		}
+	}
+	p.do("import-records", M{"records": records}).OK().Has("problems", "[]")
+	whole := p.do("retrieve_entities", nil).Has("entities.#", "1").Has("entities.0.aliases.#", "50").Get("entities.0.entity_id")
+	p.do("list_observations", M{"entity_id": whole}).OK()
+	long := p.id(note(strings.Repeat("long ", 300), "x"))
+	p.merge(long, whole).Refused("TOO_LARGE")
+	p.id(M{"entity_id": long, "name": "short"})
+	p.snapshot(long).Lacks("aliases")
 }
 
 func removingALink(t *testing.T, _ *server, p place) {

@@ -10,8 +10,12 @@ import (
 // AliasesField is the name under which a removal reaches the aliases, if the entity has no field of that name.
 const AliasesField = "aliases"
 
-// maxAliases bounds the former names that an entity keeps. The oldest go first.
-const maxAliases = 50
+const (
+	// maxAliases bounds the former names that an entity keeps. The oldest go first.
+	maxAliases = 50
+	// longestAlias is the most bytes of a name that is kept. Aliases do not count towards an entity's size.
+	longestAlias = 1000
+)
 
 // Name is the name or else the title, or "".
 func (s State) Name() string {
@@ -52,7 +56,7 @@ func (v *View) keepFormerName(former string) {
 	if former == current && len(v.Aliases) == 0 {
 		return
 	}
-	if former != "" && !v.HasAlias(former) {
+	if former != "" && len(former) <= longestAlias && !v.HasAlias(former) {
 		v.Aliases = append(v.Aliases, former)
 	}
 	v.Aliases = slices.DeleteFunc(v.Aliases, func(alias string) bool { return SameName(alias, current) })

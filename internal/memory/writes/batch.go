@@ -19,6 +19,8 @@ import (
 const (
 	maxFields     = 10_000
 	maxFieldRunes = 200
+	// maxParts bounds the entities that merges make one, since every write to it reads them all.
+	maxParts = 100
 )
 
 // Batch is one write to one library: one ledger entry, made whole or not at all.

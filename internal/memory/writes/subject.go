@@ -108,7 +108,22 @@ func (p *plan) checkMerge(o NewObservation) error {
 	if from == into && !saysTheSame && p.Importing == nil {
 		return fault.New(fault.Conflict, "the two are one entity already: %s", into)
 	}
+	if from != into && p.partsOf(from)+p.partsOf(into) > maxParts {
+		return fault.New(fault.TooLarge, "the merge would pass the limit of %d entities in one", maxParts).
+			WithHint("Remember the twin's facts under the other entity, and delete the twin.")
+	}
 	return nil
+}
+
+// partsOf counts the entities that make up one, under any tier.
+func (p *plan) partsOf(whole string) int {
+	parts := 1
+	for _, views := range p.group {
+		if slices.ContainsFunc(views, func(v *snapshot.View) bool { return v.Absorbed && v.Into == whole }) {
+			parts++
+		}
+	}
+	return parts
 }
 
 func (p *plan) newEntity(id, entityType string) *planned {
