@@ -46,7 +46,7 @@ func TestReadmeMakesAStampedWrite(t *testing.T) {
 	t.Parallel()
 	for _, p := range readPages(t) {
 		for _, e := range p.examples() {
-			if p.name != "README.md" || !strings.Contains(e.script, "/store") {
+			if p.name != "README.md" || !strings.Contains(e.script, "/remember") {
 				continue
 			}
 			reply, err := try(t, e)

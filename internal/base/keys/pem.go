@@ -26,7 +26,7 @@ func Parse(s string) (Root, error) {
 	blocks := privateBlock.FindAllStringSubmatch(s, 2)
 	switch len(blocks) {
 	case 0:
-		return Root{}, errors.New("the PEM text holds no whole private key; a public key or a certificate will not do")
+		return Root{}, errors.New("the PEM text holds no whole private key; a public key or a certificate will not do, as a root key is 64 hex digits or a private key")
 	case 1:
 		return parsePrivateBlock(blocks[0][1], blocks[0][2])
 	}
