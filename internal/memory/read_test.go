@@ -132,7 +132,7 @@ func timeline(t *testing.T, _ *server, p place) {
 	p.store(M{"entity_type": "trip", "name": "Rome", "start": "2031-03-01"})
 	fields := func(in M) []string { return p.all("list_timeline_events", in, "events", "field") }
 	equal(t, "all", fields(M{"entity_type": "task", "limit": 1}), "born", "due", "met", "call")
-	equal(t, "one day", sorted(fields(M{"start_date": "2031-03-01", "end_date": "2031-03-01", "limit": 1})), "due", "met", "start")
+	equal(t, "one day", sorted(fields(M{"start_date": "2031-03-01", "end_date": "2031-03-01", "limit": 1})), "call", "due", "met", "start")
 	equal(t, "to a time", fields(M{"entity_id": id, "end_date": "2031-03-01T09:14:59Z", "limit": 1}), "born", "due")
 	p.as(p.Named("fixer")).do("correct", M{"entity_id": id, "field": "due", "value": "2031-04-01"}).OK()
 	p.do("list_timeline_events", M{"start_date": "2031-03-02"}).Has("events.#", "2").

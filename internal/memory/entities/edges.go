@@ -166,7 +166,7 @@ func (s *Service) rowsToMerged(ctx context.Context, q store.Querier, d side, far
 	if d.incoming {
 		sources, targets = targets, sources
 	}
-	rows, err := rowsBetween(ctx, q, d.rank, sources, targets)
+	rows, err := rowsBetween(ctx, q, d.rank, sources, targets, nil)
 	if slices.ContainsFunc(rows, func(r linkRow) bool { return d.far(r).id < far.id }) {
 		rows = nil
 	}

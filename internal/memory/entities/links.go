@@ -1,7 +1,6 @@
 package entities
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json/jsontext"
@@ -109,11 +108,15 @@ func (l *Link) apply(r linkRow) {
 	}
 }
 
-// rowsBetween reads the rows from any of some entities to any of others.
-func rowsBetween(ctx context.Context, q store.Querier, rank int, sources, targets []string) ([]linkRow, error) {
+// rowsBetween reads the rows from any of some entities to any of others. typeKey, if not nil, keeps to one type.
+func rowsBetween(ctx context.Context, q store.Querier, rank int, sources, targets []string, typeKey []byte) ([]linkRow, error) {
 	from, args := store.In(sources)
 	to, more := store.In(targets)
-	return linkRows(ctx, q, rank, `r.source_entity_id IN `+from+` AND r.target_entity_id IN `+to, append(args, more...)...)
+	where, args := `r.source_entity_id IN `+from+` AND r.target_entity_id IN `+to, append(args, more...)
+	if typeKey != nil {
+		where, args = where+` AND r.lookup_key = ?`, append(args, typeKey)
+	}
+	return linkRows(ctx, q, rank, where, args...)
 }
 
 // MergedWith lists an entity and all that is one with it under a rank, in order of id.
@@ -137,11 +140,9 @@ func LinkBetween(ctx context.Context, q store.Querier, rank int, source, target 
 	if err != nil {
 		return Link{}, err
 	}
-	rows, err := rowsBetween(ctx, q, rank, sources, targets)
-	for _, link := range foldLinks(rows) {
-		if bytes.Equal(link.typeKey, typeKey) {
-			return link, err
-		}
+	rows, err := rowsBetween(ctx, q, rank, sources, targets, typeKey)
+	if links := foldLinks(rows); len(links) > 0 {
+		return links[0], err
 	}
 	return Link{}, err
 }
@@ -188,6 +189,12 @@ func (s *Service) assertions(ctx context.Context, q store.Querier, ids ...string
 
 // ErrNoLink is the answer for a relationship that is not there, or that the caller may not see.
 var ErrNoLink = fault.Missing("relationship").WithHint("list_relationships gives the ids of an entity's links.")
+
+// Assertion returns a row of relationships as it was written. The caller checks the scope.
+func (s *Service) Assertion(ctx context.Context, q store.Querier, id string) (Relationship, error) {
+	found, err := s.assertions(ctx, q, id)
+	return found[id].Relationship, err
+}
 
 // FindLink returns a row of relationships as it was written, and the state of its link, if the scope sees both of its ends.
 func (s *Service) FindLink(ctx context.Context, q store.Querier, scope iam.Scope, id string) (Relationship, Link, error) {

@@ -6,7 +6,6 @@ import (
 	"encoding/json/jsontext"
 	"encoding/json/v2"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
@@ -136,6 +135,8 @@ func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scop
 			return err
 		}
 	}
+	// listed has the assertions of the links that have been met, so that one which is asserted often is worked out once.
+	listed := map[string]bool{}
 	// An empty page would end the links, so this reads on until it has one to give.
 	for len(out.Records) == 0 {
 		ids, err := store.All(ctx, q, func(row store.Scanner) (id string, err error) {
@@ -147,7 +148,7 @@ func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scop
 			return err
 		}
 		for _, id := range ids {
-			if room, err := s.exportRelationship(ctx, q, scope, id, out); err != nil || !room {
+			if room, err := s.exportRelationship(ctx, q, scope, id, listed, out); err != nil || !room {
 				return err
 			}
 		}
@@ -155,11 +156,20 @@ func (s *Service) exportRelationships(ctx context.Context, q store.Querier, scop
 	return nil
 }
 
-func (s *Service) exportRelationship(ctx context.Context, q store.Querier, scope iam.Scope, id string, out *Exported) (room bool, err error) {
-	link, state, err := s.Entities.FindLink(ctx, q, scope, id)
-	if errors.Is(err, entities.ErrNoLink) || err == nil && !slices.Contains(state.Assertions, id) {
-		return true, nil
+func (s *Service) exportRelationship(ctx context.Context, q store.Querier, scope iam.Scope, id string, listed map[string]bool, out *Exported) (room bool, err error) {
+	if !listed[id] {
+		_, state, err := s.Entities.FindLink(ctx, q, scope, id)
+		if err != nil && !errors.Is(err, entities.ErrNoLink) {
+			return false, err
+		}
+		for _, assertion := range state.Assertions {
+			listed[assertion] = true
+		}
+		if !listed[id] {
+			return true, nil
+		}
 	}
+	link, err := s.Entities.Assertion(ctx, q, id)
 	if err != nil {
 		return false, err
 	}

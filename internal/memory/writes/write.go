@@ -256,13 +256,19 @@ func (p *plan) save(ctx context.Context, tx *store.Tx) error {
 // firstAssertions gives each link that was there already the id under which it is listed.
 func (w *write) firstAssertions(ctx context.Context, tx *store.Tx, links []WrittenRelationship) ([]WrittenRelationship, error) {
 	links = slices.Clone(links)
+	asked := map[[3]string]entities.Link{}
 	for i, link := range links {
 		if w.Relationships[i].Kind != entities.Asserted {
 			continue
 		}
-		now, err := entities.LinkBetween(ctx, tx, link.listedUnder, link.SourceID, link.TargetID, w.relationships[i].Key)
-		if err != nil {
-			return nil, err
+		same := [3]string{link.SourceID, link.TargetID, string(w.relationships[i].Key)}
+		now, known := asked[same]
+		if !known {
+			var err error
+			if now, err = entities.LinkBetween(ctx, tx, link.listedUnder, link.SourceID, link.TargetID, w.relationships[i].Key); err != nil {
+				return nil, err
+			}
+			asked[same] = now
 		}
 		if now.Listed != "" && now.Listed != link.RelationshipID {
 			links[i].RelationshipID, links[i].Action = now.Listed, "confirmed"
