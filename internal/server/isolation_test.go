@@ -115,7 +115,7 @@ func TestTheOwnerTellsHerIDsApart(t *testing.T) {
 		// These take any id without a word.
 		"delete-owned-workspace", "set-team-workspaces", "set-team-peers",
 		// These need more than ids to succeed.
-		"add-federation-peer", "set-member", "remove-member", "leave-library",
+		"add-federation-peer", "set-member", "remove-member", "leave-library", "move-entity",
 	}
 	s.Admin().Call("put-config", M{"workspace": owner.ids["workspace"][0], "values": []M{{"type": "prompt", "key": "k", "value": 1}}}).OK()
 	for i, op := range s.App.Tools.Operations() {

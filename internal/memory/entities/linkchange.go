@@ -1,7 +1,6 @@
 package entities
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -36,13 +35,9 @@ func (s *Service) LinkChange(ctx context.Context, q store.Querier, scope iam.Sco
 			return nil, err
 		}
 	}
-	rows, err := rowsBetween(ctx, q, rank, parts[0], parts[1])
+	rows, err := rowsBetween(ctx, q, rank, parts[0], parts[1], s.RelationshipKey(a.library, a.Type))
 	var link Link
-	typeKey := s.RelationshipKey(a.library, a.Type)
 	for _, row := range rows {
-		if !bytes.Equal(row.typeKey, typeKey) {
-			continue
-		}
 		before := link.Listed
 		if link.apply(row); row.id == id && link.Listed != before {
 			a.RelationshipID = cmp.Or(link.Listed, before)

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -49,9 +50,16 @@ func TestBadRequests(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
 	admin := s.Admin()
+	// Some clients cannot call a tool without an argument, and make one up.
+	needNothing := []string{"get_health", "get_session_identity", "list_libraries"}
 	for _, op := range s.App.Tools.Operations() {
-		for _, body := range []string{"{", "[1]", "7", `{"no_such_field":1}`, "\xff\x00"} {
+		for _, body := range []string{"{", "[1]", "7", "\xff\x00"} {
 			admin.Call(op.Name, body).HasStatus(400).Refused("INVALID_ARGUMENT")
+		}
+		if madeUp := admin.Call(op.Name, `{"no_such_field":1}`); slices.Contains(needNothing, op.Name) {
+			madeUp.OK()
+		} else {
+			madeUp.HasStatus(400).Refused("INVALID_ARGUMENT")
 		}
 		limit := "32 levels"
 		if op.Name == "import-records" {
