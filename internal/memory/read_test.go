@@ -135,7 +135,8 @@ func timeline(t *testing.T, _ *server, p place) {
 	equal(t, "one day", sorted(fields(M{"start_date": "2031-03-01", "end_date": "2031-03-01", "limit": 1})), "call", "due", "met", "start")
 	equal(t, "to a time", fields(M{"entity_id": id, "end_date": "2031-03-01T09:14:59Z", "limit": 1}), "born", "due")
 	p.as(p.Named("fixer")).do("correct", M{"entity_id": id, "field": "due", "value": "2031-04-01"}).OK()
-	p.do("list_timeline_events", M{"start_date": "2031-03-02"}).Has("events.#", "2").
+	equal(t, "from the next day", fields(M{"start_date": "2031-03-02"}), "due")
+	p.do("list_timeline_events", M{"start_date": "2031-03-02T00:00:00Z"}).Has("events.#", "2").
 		Has("events.0.occurs_at", "2031-03-02T01:30:00Z").Has("events.0.value", "2031-03-01T23:30:00-02:00").Has("events.0.attribution.client_name", "tester").
 		Has("events.1.entity_name", "Ship").Has("events.1.attribution.client_name", "fixer")
 	equal(t, "after the correction", fields(M{"entity_id": id}), "born", "met", "call", "due")

@@ -51,7 +51,7 @@ func TestBadRequests(t *testing.T) {
 	s := servertest.Start(t)
 	admin := s.Admin()
 	// Some clients cannot call a tool without an argument, and make one up.
-	needNothing := []string{"get_health", "get_session_identity", "list_libraries"}
+	needNothing := []string{"get_health", "get_session_identity", "get-session", "list_libraries"}
 	for _, op := range s.App.Tools.Operations() {
 		for _, body := range []string{"{", "[1]", "7", "\xff\x00"} {
 			admin.Call(op.Name, body).HasStatus(400).Refused("INVALID_ARGUMENT")
