@@ -113,7 +113,7 @@ func TestNamesThatMeanOneThingAreUnderstood(t *testing.T) {
 	c.Tool("retrieve_entities", M{"type": "task", "query": "paint"}).Has("entities.#", "1")
 	c.Tool("list_timeline_events", M{"since": "2030-01-16"}).Has("events.#", "0")
 
-	c.Tool("list_libraries", M{"libary": "x"}).Refused("INVALID_ARGUMENT").Contains("Did you mean library?")
+	c.Tool("list_libraries", M{"libary": "x"}).Refused("INVALID_ARGUMENT").Contains("Did you mean library?") //nolint:misspell // The slip is the input.
 	c.Tool("retrieve_entities", M{"status": "open"}).Refused("INVALID_ARGUMENT").Contains("use where")
 	c.Tool("retrieve_entities", M{"type": "task", "entity_type": "note"}).Refused("INVALID_ARGUMENT")
 	c.Tool("create_relationship", M{"id": id, "relationship_type": "a", "target_entity_id": id}).Refused("INVALID_ARGUMENT")

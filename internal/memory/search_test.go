@@ -75,7 +75,7 @@ func otherSpellingsAreFound(t *testing.T, _ *server, p place) {
 		commit:               {commit[:7], commit[:5], commit[:12]},
 		"Alexandra":          {"Alex", "ale", "Alexnadra"},
 		"Kubernetes":         {"kubernets", "kuberentes", "cubernetes", "kbernetes", "kubernettes", "kuberneetis"},
-		"John will receive":  {"Jonh", "recieve"},
+		"John will receive":  {"Jonh", "recieve"}, //nolint:misspell // The slip is what is searched for.
 		"Wi-Fi":              {"wifi", "wi fi", "WiFi"},
 		"Node.js":            {"nodejs", "node js", "node"},
 		"email":              {"e-mail"},

@@ -37,7 +37,9 @@ func addUser(s *servertest.Server, username, role string) {
 	s.Admin().Call("create-user", M{"user": M{"username": username, "password": servertest.Password, "roles": []string{role}}}).OK()
 }
 
-func in(s *servertest.Server, d time.Duration) string { return s.Now().Add(d).UTC().Format(time.RFC3339) }
+func in(s *servertest.Server, d time.Duration) string {
+	return s.Now().Add(d).UTC().Format(time.RFC3339)
+}
 
 func federating(t *testing.T) string { return "COLOPHON_FEDERATION_LISTEN=" + testenv.FreeAddr(t) }
 

@@ -54,7 +54,7 @@ type Terms struct {
 	Expires time.Time
 }
 
-func (t Terms) restricted() bool { return t.Limits.Restricted() || t.BoundAgent != "" }
+func (t Terms) restricted() bool { return t.Restricted() || t.BoundAgent != "" }
 
 // covers reports whether other gives no library, tool or write that t does not, and to no other agent.
 func (t Terms) covers(other Terms) bool {

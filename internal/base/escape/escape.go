@@ -7,6 +7,7 @@ package escape
 import (
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"unicode"
 	"unicode/utf16"
@@ -43,7 +44,7 @@ func (w *writer) Write(p []byte) (int, error) {
 	defer w.mu.Unlock()
 	rest := p
 	if len(w.partial) > 0 {
-		rest = append(w.partial, p...)
+		rest = slices.Concat(w.partial, p)
 	}
 	escaped := make([]byte, 0, len(rest))
 	for utf8.FullRune(rest) {

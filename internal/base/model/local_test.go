@@ -233,7 +233,7 @@ func TestBackgroundWorkGivesWay(t *testing.T) {
 			}
 		})
 		synctest.Wait()
-		query := func(func() error) error {
+		query := func(func() error) error { //nolint:unparam // promptly takes work that can fail.
 			order = append(order, "query")
 			return nil
 		}

@@ -104,14 +104,15 @@ func (s *Service) stateAt(ctx context.Context, q store.Querier, item string, ran
 
 // seenVersions returns the views of an item: the versions that some reader sees, from rank 0 up.
 func (s *Service) seenVersions(ctx context.Context, q store.Querier, item string) (seen []Version, err error) {
-	for low, high := 0, 0; low <= topRank; low = high + 1 {
-		var st state
-		if st, high, err = s.stateAt(ctx, q, item, low); err != nil {
+	for low := 0; low <= topRank; {
+		st, high, err := s.stateAt(ctx, q, item, low)
+		if err != nil {
 			return nil, err
 		}
 		if st.live() {
 			seen = addView(seen, st.current, low, high)
 		}
+		low = high + 1
 	}
 	return seen, nil
 }

@@ -3,6 +3,7 @@ package documents
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/colophon-mcp/colophon/internal/access/iam"
 	"github.com/colophon-mcp/colophon/internal/base/store"
@@ -37,7 +38,7 @@ const (
 // scanVersion reads versionColumns, after any other columns.
 func (s *Service) scanVersion(row store.Scanner, before ...any) (v Version, err error) {
 	var sealed []byte
-	columns := append(before, &v.ID, &v.library, &v.item, &v.kind, &v.source, &v.textSource, &v.seq, &v.writer, &v.rank, &sealed)
+	columns := slices.Concat(before, []any{&v.ID, &v.library, &v.item, &v.kind, &v.source, &v.textSource, &v.seq, &v.writer, &v.rank, &sealed})
 	if err := row.Scan(v.Author.Fields(columns...)...); err != nil {
 		return v, err
 	}
